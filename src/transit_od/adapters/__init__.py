@@ -1,0 +1,1 @@
+"""Files in: GTFS, counts, matrices and zones."""

@@ -1,0 +1,1 @@
+"""Route choice on a routing graph, in arrays."""

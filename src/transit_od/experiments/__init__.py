@@ -1,0 +1,1 @@
+"""The paper's generator, the methods compared with, and its tables."""

@@ -1,0 +1,1 @@
+"""Lines, segments, walks, connectors and the routing graph of one date and window."""

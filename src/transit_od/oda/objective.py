@@ -1,0 +1,56 @@
+"""The cost of an answer, in its three parts. Every solver minimises this.
+
+With kl(a, b) = a·ln(a / b) − a + b:
+
+- demand: α·deficit + β·excess against the target r (1–3), or, graded, kl(g, r) times α below r
+  and β above it;
+- route choice, graded only: 1/τ times kl(v + η·V, (s + η)·V) for each pair and edge, where v is
+  the flow, V the pair's flow out of the edge's tail, s the old split and η the detour weight.
+  This is the relative entropy of the new splits, shifted so that a detour can gain riders and
+  yet the old proportions cost nothing;
+- soft counts: the squared misfit beyond the tolerance, over twice the variance.
+"""
+
+import numpy as np
+from scipy.special import kl_div
+
+from transit_od.arrays import Floats, Ints
+from transit_od.assignment.proportions import Proportions
+from transit_od.oda.problem import Model
+
+
+def demand_cost(model: Model, demand: Floats) -> Floats:
+    """Return the cost of each pair's change."""
+    price = np.where(demand < model.target, model.deficit_price, model.excess_price)
+    return price * (kl_div(demand, model.target) if model.graded else abs(demand - model.target))
+
+
+def tail_groups(tail: Ints, routes: Proportions) -> Ints:
+    """Number the entries by pair and tail."""
+    first = np.diff(tail[routes.edge], prepend=-1) != 0
+    first[routes.start[:-1]] = True
+    return np.cumsum(first) - 1
+
+
+def route_cost(model: Model, routes: Proportions, flow: Floats) -> float:
+    """Return the cost of the route choice of the pairs in ``routes``."""
+    if not model.graded:
+        return 0.0
+    group = tail_groups(model.problem.tail, routes)
+    flow = np.maximum(flow, 0.0)
+    outflow = np.bincount(group, flow)[group]
+    shift = routes.detour * outflow
+    return model.route_price * float(kl_div(flow + shift, routes.share * outflow + shift).sum())
+
+
+def excess_misfit(model: Model, edge_flow: Floats) -> Floats:
+    """Return how far each count is from being met, in passengers."""
+    counts = model.problem.counts
+    return np.maximum(abs(counts.matrix @ edge_flow - counts.observed) - model.tolerance, 0.0)
+
+
+def misfit_cost(model: Model, edge_flow: Floats) -> float:
+    """Return the cost of the soft counts' misfit."""
+    if model.hard:
+        return 0.0
+    return float((excess_misfit(model, edge_flow) ** 2 / (2 * model.variance)).sum())

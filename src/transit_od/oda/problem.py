@@ -1,0 +1,155 @@
+"""The data of an update, and the model that options make of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from transit_od.arrays import Bools, Floats, Ints
+from transit_od.assignment.proportions import Proportions
+
+if TYPE_CHECKING:
+    from transit_od.assignment.strategies import Strategies
+
+WHOLE_TOLERANCE = 1e-6
+"""A product this near a whole number is that number, in (5, 6) and (12)."""
+
+
+@dataclass(frozen=True)
+class Counts:
+    """Observations, each of the flow on a set of edges.
+
+    Attributes
+    ----------
+    matrix
+        Counts by edges: how often a count counts a rider on the edge, nearly always 0 or 1.
+    observed
+        φ, in passengers.
+    names
+        How a message names each count.
+    tolerance
+        The count's own band in passengers, or NaN.
+    doubt
+        Variance relative to a full count of that size: 1, or more where few trips were counted.
+    """
+
+    matrix: csr_array
+    observed: Floats
+    names: Sequence[str]
+    tolerance: Floats
+    doubt: Floats
+
+    @classmethod
+    def on_edges(
+        cls, edges: Ints, observed: Floats, edge_count: int, names: Sequence[str] | None = None
+    ) -> Counts:
+        """Return one full count on each of some edges."""
+        size = len(edges)
+        matrix = csr_array((np.ones(size), (np.arange(size), edges)), shape=(size, edge_count))
+        names = [f"edge {edge}" for edge in edges] if names is None else names
+        return cls(matrix, np.asarray(observed, float), names, np.full(size, np.nan), np.ones(size))
+
+    def __len__(self) -> int:
+        return len(self.observed)
+
+    def select(self, keep: Bools) -> Counts:
+        rows = np.flatnonzero(keep)
+        names = [self.names[row] for row in rows]
+        return Counts(
+            self.matrix[rows], self.observed[rows], names, self.tolerance[rows], self.doubt[rows]
+        )
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A graph, pairs that can travel on it, their old matrix and proportions, and counts.
+
+    Attributes
+    ----------
+    tail, head
+        The nodes of each edge.
+    origin, destination
+        The two different nodes of each pair.
+    routes
+        Each pair's edge set and proportions, written out or shared by destination.
+    reference
+        ĝ of each pair.
+    node_names
+        How a message names each origin and destination node.
+    frozen
+        Pairs that keep their reference.
+    seeded
+        Pairs whose reference is a guess: they are cheap to change, and (12) does not bind them.
+    length
+        Each pair's expected cost in minutes, where known.
+    """
+
+    tail: Ints
+    head: Ints
+    origin: Ints
+    destination: Ints
+    routes: Proportions | Strategies
+    reference: Floats
+    counts: Counts
+    node_names: Sequence[str] | None = None
+    frozen: Bools | None = None
+    seeded: Bools | None = None
+    length: Floats | None = None
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.tail)
+
+    def pair_name(self, pair: int) -> str:
+        ends = (int(self.origin[pair]), int(self.destination[pair]))
+        return " → ".join(self.node_names[n] if self.node_names else str(n) for n in ends)
+
+
+@dataclass(frozen=True)
+class Model:
+    """ODA-MILP(ε) with every setting but ε decided. ``oda.objective`` defines its cost.
+
+    Attributes
+    ----------
+    graded
+        The graded objective, or else the paper's absolute one.
+    target
+        r: the reference times growth, from which change is costed.
+    lower, upper
+        The limits (12) of each pair, not rounded; ``upper`` may be infinite.
+    deficit_price, excess_price
+        α and β of each pair.
+    route_price
+        1/τ, in the graded objective.
+    hard
+        Whether each count must be met to within ``tolerance`` passengers.
+    variance
+        Of each soft count.
+    """
+
+    problem: Problem
+    graded: bool
+    target: Floats
+    lower: Floats
+    upper: Floats
+    deficit_price: Floats
+    excess_price: Floats
+    route_price: float
+    hard: bool
+    tolerance: Floats
+    variance: Floats
+    integer: bool
+
+
+def floor(values: Floats) -> Floats:
+    """⌊x⌋, forgiving rounding error."""
+    return np.floor(values + WHOLE_TOLERANCE)
+
+
+def ceil(values: Floats) -> Floats:
+    """⌈x⌉, forgiving rounding error."""
+    return np.ceil(values - WHOLE_TOLERANCE)

@@ -1,0 +1,54 @@
+"""How an option is declared. The field ``walk_radius`` is the flag ``--walk-radius``."""
+
+import math
+import numbers
+from dataclasses import field
+from typing import Any
+
+from transit_od.errors import InputError
+
+
+def option(default: Any, help: str, **extra: Any) -> Any:
+    """Declare a dataclass field that is also a flag and a key of scenario files.
+
+    ``extra`` may hold ``metavar``, ``choices``, ``off`` (the flag that makes a boolean false)
+    and ``path=True`` (a file, which a scenario gives relative to itself).
+    """
+    return field(default=default, metadata={"help": help, **extra})
+
+
+def flag(name: str) -> str:
+    """Return the flag of an option."""
+    return "--" + name.replace("_", "-")
+
+
+def require_number(
+    name: str,
+    value: object,
+    *,
+    low: float = 0.0,
+    high: float = math.inf,
+    above: bool = False,
+    whole: bool = False,
+) -> None:
+    """Refuse a value that is no finite number from ``low`` (or ``above`` it) to ``high``."""
+    if (
+        isinstance(value, numbers.Integral if whole else numbers.Real)
+        and not isinstance(value, bool)
+        and math.isfinite(number := float(value))
+        and (low < number if above else low <= number)
+        and number <= high
+    ):
+        return
+    wanted = f"above {low:g}" if above else f"of {low:g} or more"
+    if high < math.inf:
+        wanted += f" and at most {high:g}"
+    kind = "a whole number" if whole else "a number"
+    raise InputError(f"{flag(name)} is {value!r}. Give {kind} {wanted}.")
+
+
+def require_choice(name: str, value: object, choices: tuple[object, ...]) -> None:
+    """Refuse a value that is none of the choices."""
+    if value not in choices:
+        listed = ", ".join(str(choice) for choice in choices if choice is not None)
+        raise InputError(f"{flag(name)} is {value!r}. Give one of: {listed}.")

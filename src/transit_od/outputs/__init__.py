@@ -1,0 +1,1 @@
+"""Files out: layers, summary and report."""
