@@ -1,0 +1,73 @@
+"""Options of count files."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from transit_od.errors import InputError
+from transit_od.options.fields import flag, option, require_choice, require_number
+
+DAYS = ("day-type", "day-of-week", "date", "all")
+ABSENT_STOPS = ("auto", "zero", "missing")
+TAP_PLACES = ("auto", "vehicle", "gate")
+
+
+@dataclass(frozen=True)
+class CountOptions:
+    """How count tables, APC rows and fare taps are read."""
+
+    count_columns: dict[str, str] = field(
+        default_factory=dict,
+        metadata={
+            "help": "What the count files call a column, such as boardings=On. Repeat for each.",
+            "metavar": "OURS=THEIRS",
+        },
+    )
+    count_aliases: dict[str, str] = field(
+        default_factory=dict,
+        metadata={
+            "help": "What the feed calls a stop, route, trip or direction of the count files. "
+            "Repeat for each.",
+            "metavar": "THEIRS=FEED",
+        },
+    )
+    count_sheet: str | None = option(None, "The sheet of a workbook of counts.", metavar="NAME")
+    count_days: str = option(
+        "day-type",
+        "Which days of dated rows are averaged: those of the date's type (weekday, Saturday or "
+        "Sunday, less holidays), of its day of the week, the date alone, or all.",
+        choices=DAYS,
+    )
+    count_from: str | None = option(None, "First day of dated rows to use.", metavar="DATE")
+    count_until: str | None = option(None, "Last day of dated rows to use.", metavar="DATE")
+    absent_stops: str = option(
+        "auto",
+        "What it means when a counted trip has no row for a stop: nobody got on or off there "
+        "(zero), or the stop was not counted (missing).",
+        choices=ABSENT_STOPS,
+    )
+    max_load: float = option(
+        5000.0,
+        "Most riders that one vehicle or train can hold. APC rows beyond it are set aside.",
+        metavar="RIDERS",
+    )
+    tap_place: str = option(
+        "auto",
+        "Where riders tap: on the vehicle (boardings and alightings) or at a gate (entries and "
+        "exits).",
+        choices=TAP_PLACES,
+    )
+    tap_expansion: float = option(
+        1.0, "Riders for each tap, to allow for those who do not tap.", metavar="FACTOR"
+    )
+
+    def __post_init__(self) -> None:
+        require_choice("count_days", self.count_days, DAYS)
+        require_choice("absent_stops", self.absent_stops, ABSENT_STOPS)
+        require_choice("tap_place", self.tap_place, TAP_PLACES)
+        require_number("max_load", self.max_load, above=True)
+        require_number("tap_expansion", self.tap_expansion, above=True)
+        for name in ("count_columns", "count_aliases"):
+            value = getattr(self, name)
+            if not isinstance(value, Mapping):
+                raise InputError(f"{flag(name)} is {value!r}. Give pairs of NAME=VALUE.")
+            object.__setattr__(self, name, {str(key): str(to) for key, to in value.items()})
