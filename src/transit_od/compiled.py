@@ -1,0 +1,27 @@
+"""How inner loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any
+
+from numba import njit, types
+from numba.extending import intrinsic
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that allocates nothing, cache it on disk, and let it run on threads.
+
+    Without allocation there is no need to count references to arrays, which otherwise costs more
+    than the work in small functions that are handed many of them.
+    """
+    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+
+
+@intrinsic
+def highest_bit(_typing_context: Any, _word: Any) -> Any:
+    """Return the place of a word's highest bit that is set, in one instruction."""
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        zeros = builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
+        return builder.sub(context.get_constant(types.int64, 63), zeros)
+
+    return types.int64(types.int64), emit
