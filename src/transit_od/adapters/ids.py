@@ -1,0 +1,133 @@
+"""Ids as people write them, matched to the ids of a feed or of zones."""
+
+import os.path
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+_WHOLE = re.compile(r"0*(\d+)(?:[.,]0+)?")
+_Lookup = Callable[[str], tuple[str, ...]]
+
+
+def match_ids(
+    values: Iterable[Any],
+    known_ids: Iterable[str],
+    *,
+    names: Iterable[Any] | None = None,
+    codes: Iterable[Any] | None = None,
+    aliases: Mapping[str, str] | None = None,
+) -> pd.DataFrame:
+    """Find what each distinct value can mean.
+
+    A value is tried as an id, as a number that lost or gained zeros, in another letter case, as
+    a code, as a name, and as a name less the words that most names end in. The first reading
+    that finds anything decides. Codes go before ids if they explain more of the values.
+
+    Parameters
+    ----------
+    values
+        Text; repeats and missing values are ignored.
+    names, codes
+        One for each known id; may be missing.
+    aliases
+        Other spellings: a value, and the id, code or name to read in its place.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by value: ``id`` (missing unless exactly one fits), ``candidates`` (a tuple of all
+        that fit) and ``how`` (id, number, letter case, code, name, alias; empty if none fits).
+    """
+    distinct = [str(value) for value in pd.Series(values).dropna().unique()]
+    known = list(known_ids)
+    spelled = {_loose(value): meant for value, meant in (aliases or {}).items()}
+    meant = [spelled.get(_loose(value), value) if spelled else value for value in distinct]
+    readings = _readings(meant, known, names, codes)
+    rows = []
+    for value, text in zip(distinct, meant, strict=True):
+        found = ((how, fits) for how, lookup in readings if (fits := lookup(text)))
+        how, fits = next(found, ("", ()))
+        how = "alias" if fits and text != value else how
+        rows.append((fits[0] if len(fits) == 1 else None, fits, how))
+    index = pd.Index(distinct, name="value", dtype=object)
+    return pd.DataFrame(rows, index=index, columns=["id", "candidates", "how"], dtype=object)
+
+
+def describe_matches(matches: pd.DataFrame) -> str:
+    """Say which values were matched by more than their id; empty if none was."""
+    inexact = matches[matches["id"].notna() & (matches["how"] != "id")]
+    return "; ".join(
+        f"{len(group):,} by {how} ({group.index[0]!r} is {group['id'].iloc[0]!r})"
+        for how, group in inexact.groupby("how")
+    )
+
+
+def some(values: Iterable[Any], limit: int = 5) -> str:
+    """List the first few distinct values for a message."""
+    distinct = list(dict.fromkeys(str(value) for value in values))
+    more = f" and {len(distinct) - limit:,} more" if len(distinct) > limit else ""
+    return ", ".join(repr(value[:60]) for value in distinct[:limit]) + more
+
+
+def _readings(
+    values: list[str], known: list[str], names: Iterable[Any] | None, codes: Iterable[Any] | None
+) -> list[tuple[str, _Lookup]]:
+    readings = [("id", _lookup(known, known, str))]
+    if set(values) <= set(known):
+        return readings
+    readings += [
+        ("number", _lookup(known, known, _number)),
+        ("letter case", _lookup(known, known, _loose)),
+    ]
+    if codes is not None:
+        by_code = _lookup(known, codes, lambda code: _number(_loose(code)))
+        as_codes = sum(bool(by_code(value)) for value in values)
+        as_ids = sum(any(lookup(value) for _, lookup in readings) for value in values)
+        readings.insert(0 if as_codes > as_ids else len(readings), ("code", by_code))
+    if names is not None:
+        labels = list(names)
+        suffix = _shared_suffix([_words(name) for name in labels if isinstance(name, str)])
+        readings += [
+            ("name", _lookup(known, labels, _loose)),
+            ("name", _lookup(known, labels, lambda name: _words(name).removesuffix(suffix))),
+        ]
+    return readings
+
+
+def _lookup(known: list[str], labels: Iterable[Any], key: Callable[[str], str]) -> _Lookup:
+    index: dict[str, dict[str, None]] = defaultdict(dict)
+    for identifier, label in zip(known, labels, strict=True):
+        if isinstance(label, str) and (text := key(label)):
+            index[text][identifier] = None
+    return lambda value: tuple(index.get(key(value), ()))
+
+
+def _number(text: str) -> str:
+    whole = _WHOLE.fullmatch(text.strip())
+    return whole[1] if whole else text
+
+
+def _loose(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def _words(name: str) -> str:
+    """Drop accents and punctuation."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    return " ".join(re.findall(r"\w+", re.sub("[\u0300-\u036f]", "", letters)))
+
+
+def _shared_suffix(names: list[str]) -> str:
+    """Return the words, such as " station", in which more than half of the names end."""
+    distinct = set(names)
+    endings = Counter(name[name.rfind(" ") :] for name in distinct if " " in name)
+    for ending, count in endings.most_common(1):
+        if count > max(len(distinct) / 2, 1):
+            backward = [name[::-1] for name in distinct if name.endswith(ending)]
+            shared = os.path.commonprefix(backward)[::-1]  # noqa: RUF071 (these are not paths)
+            return shared[shared.index(" ") :]
+    return ""

@@ -1,0 +1,20 @@
+"""The one place that reads tables as people save them."""
+
+from transit_od.adapters.tables.encoding import decode
+from transit_od.adapters.tables.grid import Grid, Source, Spelling
+from transit_od.adapters.tables.header import find_table, plain_name, read_table
+from transit_od.adapters.tables.sources import read_grids, source_name
+from transit_od.adapters.tables.table import Table
+
+__all__ = [
+    "Grid",
+    "Source",
+    "Spelling",
+    "Table",
+    "decode",
+    "find_table",
+    "plain_name",
+    "read_grids",
+    "read_table",
+    "source_name",
+]

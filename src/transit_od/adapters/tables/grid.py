@@ -1,0 +1,89 @@
+"""A file's cells, before anything is known about what they mean."""
+
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any, TypeAlias
+
+import pandas as pd
+import pyarrow as pa
+
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pa.Table
+
+TEXT = pd.StringDtype("pyarrow")
+HEAD_ROWS = 100
+"""A header is looked for in this many rows."""
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """What the user says about a file that could be read in two ways.
+
+    Attributes
+    ----------
+    decimal
+        "point" or "comma".
+    date_order
+        "dmy" or "mdy".
+    flags
+        How the flags for these begin: "matrix" makes messages name ``--matrix-decimal``.
+    """
+
+    encoding: str | None = None
+    decimal: str | None = None
+    date_order: str | None = None
+    flags: str | None = None
+
+    def remedy(self, option: str, otherwise: str) -> str:
+        """Return a sentence that names the flag, where there is one."""
+        if self.flags:
+            return f"Give --{self.flags}-{option}, or {otherwise}."
+        return f"{otherwise[0].upper()}{otherwise[1:]}."
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The cells of a text file or a sheet, or the columns of a typed table.
+
+    Attributes
+    ----------
+    cells
+        Indexed by row number as the user sees it, from 1. Blank cells are missing.
+    named
+        Whether the columns have their names already; if not they are numbered from 0.
+    separator
+        Of a text file.
+    widths
+        How many cells each row of a text file has, where that varies.
+    """
+
+    name: str
+    cells: pd.DataFrame
+    named: bool = False
+    separator: str | None = None
+    widths: pd.Series | None = None
+
+
+def cell_text(value: Any) -> str | None:
+    """Return a cell as trimmed text, a whole number without its ".0", or None if blank."""
+    if isinstance(value, bytes):
+        value = value.decode("utf-8", "replace")
+    if isinstance(value, str):
+        return value.strip() or None
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return None
+    if pd.api.types.is_number(value) and not isinstance(value, complex | bool):
+        return str(int(value)) if float(value).is_integer() else str(value)
+    return str(value)
+
+
+def as_text(values: pd.Series) -> pd.Series:
+    """Apply :func:`cell_text` to a column of any type."""
+    if isinstance(values.dtype, pd.StringDtype):
+        text = values.astype(TEXT).str.strip()
+        return text.mask((text == "").fillna(False))
+    try:
+        codes, distinct = pd.factorize(values)
+    except (TypeError, pa.ArrowException):  # lists and other cells that cannot be compared
+        codes, distinct = pd.factorize(values.astype(object).map(cell_text))
+    texts = pd.array([cell_text(value) for value in distinct], dtype=TEXT)
+    return pd.Series(texts.take(codes, allow_fill=True), index=values.index)

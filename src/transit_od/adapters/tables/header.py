@@ -1,0 +1,164 @@
+"""Finding the table among a file's titles, empty rows, totals and footnotes."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from transit_od.adapters.ids import some
+from transit_od.adapters.tables.grid import HEAD_ROWS, Grid, Source, Spelling, as_text, cell_text
+from transit_od.adapters.tables.sources import read_grids
+from transit_od.adapters.tables.table import Table
+from transit_od.errors import InputError
+from transit_od.notes import Notes
+
+TOTAL = re.compile(
+    r"(grand |row |column |sub-?)?(totals?|sum|summe|gesamt|totale|totaal|totaux|somme|suma)"
+    r"( general| geral| général)?:?",
+    re.IGNORECASE,
+)
+
+
+def read_table(
+    source: Source,
+    notes: Notes,
+    *,
+    expected: Collection[str],
+    columns: Mapping[str, str] | None = None,
+    sheet: str | int | None = None,
+    spelling: Spelling | None = None,
+    name: str | None = None,
+) -> Table:
+    """Read a Parquet file or folder, a CSV file, a workbook, a DataFrame or an Arrow table.
+
+    Parameters
+    ----------
+    expected
+        Column names that the caller knows. The header is the first row with the most of them.
+    columns
+        The user's mapping from our names to those in the file.
+    sheet
+        A name, or a number from 1. By default the first sheet with such a header.
+    name
+        How messages name the source; by default its path.
+    """
+    grids = read_grids(source, notes, sheet=sheet, spelling=spelling, name=name)
+    known = [*expected, *(columns or {}).values()]
+    scores = [header_row(grid, known)[1] for grid in grids]
+    fitting = [grid for grid, score in zip(grids, scores, strict=True) if score == max(scores)]
+    if len(fitting) > 1 and max(scores):
+        others = some(grid.name.rpartition("sheet ")[2].strip("'") for grid in fitting[1:])
+        notes.warn(f"{fitting[0].name} was read, and not {others}. Name a sheet to read another.")
+    return find_table(fitting[0], notes, expected=expected, columns=columns, spelling=spelling)
+
+
+def find_table(
+    grid: Grid,
+    notes: Notes,
+    *,
+    expected: Collection[str],
+    columns: Mapping[str, str] | None = None,
+    spelling: Spelling | None = None,
+) -> Table:
+    """Return the table in a grid. See :func:`read_table`."""
+    columns = columns or {}
+    position, score = header_row(grid, [*expected, *columns.values()])
+    if grid.named:
+        labels, body = list(grid.cells.columns), grid.cells.dropna(how="all")
+    elif grid.cells.isna().all(axis=None):
+        raise InputError(f"{grid.name} is empty. Give a table with a header and rows.")
+    else:
+        labels, body = list(grid.cells.iloc[position]), grid.cells.iloc[position + 1 :]
+        body = body.dropna(how="all")
+        if score:
+            body = _without_extras(body, labels, grid.name, notes)
+            check_widths(grid, position, body, notes)
+    names = [plain_name(label) for label in labels]
+    joined = {our.replace("_", ""): our for our in expected}
+    places = {
+        joined.get(name.replace("_", ""), name): i
+        for i, name in reversed(list(enumerate(names)))
+        if name
+    }
+    for ours, theirs in columns.items():
+        if plain_name(theirs) in names:
+            place = names.index(plain_name(theirs))
+            places = {key: i for key, i in places.items() if i != place or key in columns}
+            places[ours] = place
+        elif ours not in places:
+            notes.warn(f"{grid.name} has no column {theirs!r}, which was to be read as {ours}.")
+    for ours, place in places.items():
+        if names.count(names[place]) > 1 and (ours in expected or ours in columns):
+            raise InputError(f"{grid.name} has two columns named {names[place]!r}. Remove one.")
+    order = sorted(places, key=places.__getitem__)
+    frame = body.iloc[:, [places[key] for key in order]].set_axis(order, axis="columns")
+    return Table(
+        frame.reset_index(drop=True),
+        grid.name,
+        rows=body.index.to_numpy(),
+        notes=notes,
+        separator=grid.separator,
+        spelling=spelling or Spelling(),
+    )
+
+
+def plain_name(label: Any) -> str:
+    """Return a header in lower case, with underscores between its words."""
+    text = unicodedata.normalize("NFKC", cell_text(label) or "").lower()
+    return re.sub(r"[\s_-]+", "_", text.strip("\ufeff\u200b#*: "))
+
+
+def header_row(grid: Grid, known: Collection[str]) -> tuple[int, int]:
+    """Return the position of the header, and how many of the known names it has."""
+    wanted = {plain_name(name).replace("_", "") for name in known}
+    head = [grid.cells.columns] if grid.named else grid.cells.head(HEAD_ROWS).to_numpy(object)
+    rows = [{plain_name(cell).replace("_", "") for cell in row[:500]} - {""} for row in head]
+    ranks = [(len(row & wanted), len(row) > 1) for row in rows]
+    if not ranks:
+        return 0, 0
+    return ranks.index(max(ranks)), max(ranks)[0]
+
+
+def check_widths(grid: Grid, header: int, body: pd.DataFrame, notes: Notes) -> None:
+    """Refuse rows with more values than the header has names, and report those with fewer."""
+    if grid.widths is None:
+        return
+    beyond = body.iloc[:, grid.widths.iloc[header] :].notna().any(axis="columns")
+    if beyond.any():
+        raise InputError(
+            f"{grid.name}, row {beyond.idxmax()} has more values than the header has columns. "
+            f"Put quotes round a value that holds {grid.separator!r}."
+        )
+    named = np.flatnonzero(grid.cells.iloc[header].notna())[-1] + 1
+    short = body.index[grid.widths[body.index] < named]
+    if len(short):
+        notes.repair(
+            f"{grid.name}: rows that end early were filled with blanks ({len(short):,}, the first "
+            f"is row {short[0]}). Check that the file is complete."
+        )
+
+
+def _without_extras(body: pd.DataFrame, labels: list[Any], name: str, notes: Notes) -> pd.DataFrame:
+    """Drop repeats of the header, and the totals and footnotes that end a table."""
+    filled = [place for place, label in enumerate(labels) if cell_text(label)]
+    repeats = body
+    for place in filled:
+        text = as_text(repeats.iloc[:, place]).str.lstrip("\ufeff")
+        repeats = repeats[(text == cell_text(labels[place])).fillna(False)]
+    extras = list(repeats.index)
+    for position in range(len(body) - 1, max(len(body) - HEAD_ROWS, 0), -1):
+        cells = [text for cell in body.iloc[position] if (text := cell_text(cell))]
+        apart = body.index[position] - body.index[position - 1] > 1
+        footnote = len(cells) == 1 < len(filled) and (apart or bool(re.search(r"[ :#]", cells[0])))
+        total = TOTAL.fullmatch(cells[0]) and not re.search(r"[^\W\d]", "".join(cells[1:]))
+        if not (footnote or total):
+            break
+        extras.append(body.index[position])
+    if not extras:
+        return body
+    rows = ", ".join(map(str, sorted(extras)[:10])) + (" and more" if len(extras) > 10 else "")
+    notes.repair(f"{name}: left out as a total, a footnote or a repeated header: row {rows}.")
+    return body.drop(index=extras)

@@ -1,0 +1,184 @@
+"""A table whose columns are read as ids, numbers or dates, with errors that name the row."""
+
+import difflib
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from transit_od.adapters.ids import some
+from transit_od.adapters.tables import numbers
+from transit_od.adapters.tables.dates import date_readings
+from transit_od.adapters.tables.grid import TEXT, Spelling, as_text
+from transit_od.arrays import Bools, Floats, Ints
+from transit_od.errors import InputError
+from transit_od.notes import Notes
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows under a header.
+
+    Attributes
+    ----------
+    frame
+        With plain column names and a default index. Columns of a text file are text.
+    name
+        How messages name the table.
+    rows
+        The number of each row as the user sees it; by default its position from 1.
+    """
+
+    frame: pd.DataFrame
+    name: str
+    rows: Ints | None = None
+    notes: Notes = field(default_factory=Notes)
+    separator: str | None = None
+    spelling: Spelling = field(default_factory=Spelling)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.frame.columns
+
+    def row(self, position: int) -> int:
+        """Return the number of a row as the user sees it."""
+        return int(position + 1 if self.rows is None else self.rows[position])
+
+    def error(self, position: int, column: str, cause_and_remedy: str) -> InputError:
+        """Return the error for one cell."""
+        where = f"row {self.row(position)}, column {column}"
+        return InputError(f"{self.name}, {where}: {cause_and_remedy}")
+
+    def refuse(self, bad: Bools | pd.Series, column: str, cause_and_remedy: str) -> None:
+        """Raise an error that quotes the first bad cell of a column, if there is one."""
+        positions = np.flatnonzero(bad)
+        if len(positions):
+            value = as_text(self.frame[column].iloc[positions[:1]]).iloc[0]
+            quoted = "the cell" if pd.isna(value) else repr(value[:60])
+            more = f" ({len(positions):,} rows are like this.)" if len(positions) > 1 else ""
+            raise self.error(positions[0], column, f"{quoted} {cause_and_remedy}{more}")
+
+    def require(self, *columns: str) -> None:
+        """Refuse a table that lacks any of the columns."""
+        for column in columns:
+            if column not in self:
+                others = [name for name in self.frame.columns if name not in columns]
+                near = difflib.get_close_matches(column, others, 1)
+                remedy = f"If it is {near[0]!r}, rename that." if near else "Add or rename one."
+                raise InputError(
+                    f"{self.name} has no column {column!r}. Its columns are "
+                    f"{some(self.frame.columns, 15) or 'none'}. {remedy}"
+                )
+
+    def text(self, column: str, *, blank: bool = True) -> pd.Series:
+        """Return a column of ids: trimmed text, 70011.0 as "70011", and blanks missing."""
+        self.require(column)
+        text = as_text(self.frame[column])
+        if not blank:
+            self.refuse(text.isna(), column, "is blank. Fill it in, or remove the row.")
+        # Object dtype would be slow, and pandas' NA does not compare; this is pandas 3's "str".
+        return text.astype(pd.StringDtype("pyarrow", na_value=np.nan)).rename(column)
+
+    def numbers(self, column: str, *, negative: bool = False, blank: bool = True) -> pd.Series:
+        """Return a column as floats, with NaN for blanks; refuse what is not allowed."""
+        self.require(column)
+        cells = self.frame[column]
+        if cells.dtype.kind in "iuf":
+            values = cells.to_numpy(float, na_value=np.nan)
+        else:
+            values = self._parse_numbers(column)
+        self.refuse(np.isinf(values), column, "is not finite. Correct it.")
+        if not blank:
+            self.refuse(np.isnan(values), column, "gives no number. Fill it in, or remove the row.")
+        if not negative:
+            self.refuse(values < 0, column, "is negative. Correct it, or remove the row.")
+        return pd.Series(values, index=self.frame.index, name=column, copy=True)
+
+    def dates(self, column: str) -> pd.Series:
+        """Return a column as dates at midnight, with NaT for blanks."""
+        self.require(column)
+        cells = self.frame[column]
+        if isinstance(cells.dtype, pd.DatetimeTZDtype) or cells.dtype.kind == "M":
+            return pd.to_datetime(cells).dt.tz_localize(None).dt.normalize().dt.as_unit("ns")
+        codes, distinct = _distinct(as_text(cells))
+        readings = [date_readings(text) for text in distinct]
+        unread = np.array([not reading for reading in readings], dtype=bool)
+        self.refuse(_spread(unread, codes), column, "is not a date. Write it as 2019-02-27.")
+        remedy = self.spelling.remedy("date-order dmy or mdy", "write dates as 2019-02-27")
+        order = self.spelling.date_order or next(
+            (next(iter(reading)) for reading in readings if len(reading) == 1), None
+        )
+        if order is None:
+            unclear = np.array([r["dmy"] != r["mdy"] for r in readings], dtype=bool)
+            cause = f"could have the day or the month first. {remedy}"
+            self.refuse(_spread(unclear, codes), column, cause)
+            order = "dmy"
+        other = np.array([order not in reading for reading in readings], dtype=bool)
+        cause = f"is not a date in the column's order, {order}. Write dates as 2019-02-27."
+        self.refuse(_spread(other, codes), column, cause)
+        dates = np.array([*(reading[order] for reading in readings), None], dtype="datetime64[ns]")
+        return pd.Series(dates[codes], index=self.frame.index, name=column)
+
+    def _parse_numbers(self, column: str) -> Floats:
+        cells = self.frame[column]
+        typed = _typed_numbers(cells)
+        codes, distinct = _distinct(as_text(cells.mask(typed) if typed.any() else cells))
+        point, comma = numbers.fits(distinct, "point"), numbers.fits(distinct, "comma")
+        cause = "is not a number. Correct it, or leave the cell blank."
+        self.refuse(_spread(~point & ~comma, codes), column, cause)
+        decimal = self.spelling.decimal
+        if decimal is None and (point != comma).any():
+            decimal = "point" if (point & ~comma).sum() >= (comma & ~point).sum() else "comma"
+        decimal = decimal or self._settle_mark(column, codes, distinct)
+        cause = f"is not a number with a decimal {decimal}. Write all of the column one way."
+        self.refuse(_spread(~(point if decimal == "point" else comma), codes), column, cause)
+        values = np.append(numbers.parse(distinct, decimal), np.nan)[codes]
+        if typed.any():
+            values[typed] = cells[typed].astype(float)
+        return values
+
+    def _settle_mark(self, column: str, codes: Ints, distinct: pd.Series) -> str:
+        """Find the decimal mark of a column in which every value is a number with either."""
+        unclear = numbers.two_readings(distinct)
+        if not unclear.any():
+            return "point"
+        example = distinct[unclear].iloc[0]
+        if self.separator == "," and not distinct.str.contains(",", regex=False).any():
+            return "point"
+        others = (self.frame[name] for name in self.frame.columns if not name.endswith("id"))
+        texts = (_distinct(as_text(cells[~_typed_numbers(cells)]))[1] for cells in others)
+        proven = {numbers.proven_mark(text) for text in texts} - {None}
+        decimal = proven.pop() if len(proven) == 1 else numbers.likely_mark(distinct)
+        remedy = self.spelling.remedy("decimal point or comma", "save it without thousands marks")
+        if decimal is None:
+            cause = f"could have a decimal mark or a thousands mark. {remedy}"
+            self.refuse(_spread(unclear, codes), column, cause)
+        value = numbers.parse(distinct[unclear], str(decimal))[0]
+        self.notes.repair(
+            f"{self.name}, column {column}: {example!r} was read as {value:g}, to go with the "
+            f"table's other numbers. If that is wrong: {remedy[0].lower()}{remedy[1:]}"
+        )
+        return str(decimal)
+
+
+def _typed_numbers(cells: pd.Series) -> Bools:
+    """Tell which cells are numbers already, as in a sheet."""
+    if cells.dtype != object and not isinstance(cells.dtype, pd.CategoricalDtype):
+        return np.full(len(cells), cells.dtype.kind in "iuf" or "decimal" in str(cells.dtype))
+    is_number = pd.api.types.is_number
+    return np.array([is_number(cell) and not isinstance(cell, bool) for cell in cells], dtype=bool)
+
+
+def _distinct(text: pd.Series) -> tuple[Ints, pd.Series]:
+    """Return the distinct texts, and which one each cell has: -1 for any kind of blank."""
+    codes, distinct = pd.factorize(text)
+    values = pd.Series(distinct, dtype=TEXT)
+    keep = ~values.str.lower().isin(numbers.BLANKS).to_numpy(bool)
+    renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
+    return renumbered[codes], values[keep].reset_index(drop=True)
+
+
+def _spread(of_distinct: Bools, codes: Ints) -> Bools:
+    return np.append(of_distinct, False)[codes]
