@@ -16,9 +16,12 @@ class NetworkOptions:
     walk_circuity: float = option(1.3, "Length of a walk over the straight line.")
     wait_weight: float = option(1.0, "Cost of a minute's wait, in minutes on board.")
     walk_weight: float = option(2.0, "Cost of a minute's walk, in minutes on board.")
+    connector_radius: float = option(
+        800.0, "Longest walk from a zone's centre to a stop outside the zone.", metavar="METRES"
+    )
 
     def __post_init__(self) -> None:
-        may_be_zero = ("boarding_penalty", "walk_radius")
+        may_be_zero = ("boarding_penalty", "walk_radius", "connector_radius")
         for field in fields(self):
             require_number(
                 field.name, getattr(self, field.name), above=field.name not in may_be_zero

@@ -1,0 +1,85 @@
+"""A zip, a folder or a user's own Feed to a checked ``gtfs_kit.Feed``.
+
+gtfs-kit's own reader guesses types, and so changes ids such as ``NA`` and ``001``. The tables are
+read as text here, and the Feed is built from them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from transit_od.adapters.gtfs import consistency
+from transit_od.adapters.gtfs.columns import typed_columns
+from transit_od.adapters.gtfs.files import feed_files
+from transit_od.adapters.gtfs.schema import REQUIRED_TABLES, SCHEMAS
+from transit_od.adapters.tables import Table, decode, find_table, read_table
+from transit_od.adapters.tables.delimited import split_text
+from transit_od.errors import InputError
+from transit_od.notes import Notes
+
+if TYPE_CHECKING:
+    import gtfs_kit
+
+
+def read_feed(source: str | PathLike[str] | gtfs_kit.Feed, notes: Notes) -> gtfs_kit.Feed:
+    """Read and check a feed.
+
+    Returns
+    -------
+    gtfs_kit.Feed
+        A new Feed with the tables and columns of ``schema.SCHEMAS``. Ids are text, times are
+        ``HH:MM:SS``, dates are ``YYYYMMDD``, and a table without rows is None.
+    """
+    import gtfs_kit
+
+    if isinstance(source, gtfs_kit.Feed):
+        name, units, tables = "The Feed", source.dist_units, _own_tables(source, notes)
+    elif isinstance(source, str | PathLike):
+        # Only ratios of shape_dist_traveled are used, so its unit does not matter.
+        name, units, tables = str(source), "km", _stored_tables(Path(source).expanduser(), notes)
+    else:
+        kind = type(source).__name__
+        raise InputError(f"A {kind} is not a feed. Give a GTFS zip, its folder or a gtfs_kit.Feed.")
+    frames = {kind: _checked(kind, table, notes) for kind, table in tables if len(table)}
+    if missing := [f"{kind}.txt" for kind in REQUIRED_TABLES if kind not in frames]:
+        raise InputError(
+            f"{name} has no {' and no '.join(missing)}, or no rows in it. Give a complete feed."
+        )
+    if "calendar" not in frames and "calendar_dates" not in frames:
+        raise InputError(
+            f"{name} has neither calendar.txt nor calendar_dates.txt, or no rows in them, so no "
+            "trip has a date. Add one of the two."
+        )
+    consistency.report_loose_ends(frames, notes)
+    return gtfs_kit.Feed(dist_units=units, **frames)
+
+
+def _stored_tables(path: Path, notes: Notes) -> Iterator[tuple[str, Table]]:
+    for kind, raw in feed_files(path, SCHEMAS, notes):
+        name = f"{kind}.txt of {path.name or path}"
+        text = decode(raw, name, notes)
+        if text.strip(" \t\r\n,;"):
+            yield kind, find_table(split_text(text, name), notes, expected=SCHEMAS[kind].columns)
+
+
+def _own_tables(feed: gtfs_kit.Feed, notes: Notes) -> Iterator[tuple[str, Table]]:
+    for kind, schema in SCHEMAS.items():
+        if (frame := getattr(feed, kind)) is not None:
+            name = f"{kind}.txt of the Feed"
+            yield kind, read_table(frame.copy(), notes, expected=schema.columns, name=name)
+
+
+def _checked(kind: str, table: Table, notes: Notes) -> pd.DataFrame:
+    if kind == "stop_times" and "arrival_time" not in table:
+        table.require("departure_time")
+    frame = typed_columns(table, SCHEMAS[kind])
+    if kind == "frequencies":
+        frame = consistency.check_periods(frame, table, notes)
+    elif kind == "shapes":
+        frame = consistency.without_blank_points(frame, notes)
+    return consistency.without_duplicates(frame, kind, SCHEMAS[kind].key, notes)

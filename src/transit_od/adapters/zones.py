@@ -1,0 +1,225 @@
+"""Zones in: polygons or centroids, in any coordinate system and common GIS format."""
+
+import json
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pyogrio
+import shapely
+
+from transit_od.adapters.ids import some
+from transit_od.adapters.tables import Source, Table, plain_name, read_table, source_name
+from transit_od.errors import InputError
+from transit_od.network.earth import WGS84
+from transit_od.notes import Notes
+
+_ID_COLUMNS = (
+    *("zone_id", "zoneid", "zone", "taz_id", "tazid", "taz", "zone_no", "zone_code", "geoid"),
+    *("id", "no", "code", "name"),
+)
+_POINT_COLUMNS = (
+    *((lon, lat) for lon in ("lon", "lng", "long") for lat in ("lat",)),
+    *(("longitude", "latitude"), ("zone_lon", "zone_lat"), ("x", "y"), ("x_coord", "y_coord")),
+)
+_SHAPE_COLUMNS = ("geometry", "wkt", "geom", "the_geom")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".gz", ".parquet", ".geoparquet", ".pq")
+_POINTS, _POLYGONS = 0, 2
+
+
+def read_zones(source: Source, notes: Notes, *, id_column: str | None = None) -> gpd.GeoDataFrame:
+    """Read zones.
+
+    Parameters
+    ----------
+    source
+        A GeoDataFrame, GeoParquet, any file that GDAL reads (``file.gpkg|layer`` names a layer),
+        or a table with longitudes and latitudes or a column of WKT.
+    id_column
+        By default ``zone_id``, or else the first of the usual names that the source has.
+
+    Returns
+    -------
+    GeoDataFrame
+        ``zone_id`` (text) and geometry in WGS 84, one row a zone.
+    """
+    expected = [*_ID_COLUMNS, *_SHAPE_COLUMNS, *(name for pair in _POINT_COLUMNS for name in pair)]
+    expected += [plain_name(id_column)] if id_column else []
+    name = source_name(source)
+    if (layer := _read_layer(source, notes)) is None:
+        table = read_table(source, notes, expected=expected)
+        geometry = _table_geometry(table)
+    else:
+        frame = pd.DataFrame(layer.drop(columns=layer.geometry.name))
+        frame = frame.reset_index(drop=frame.index.name in (None, *frame.columns))
+        frame.columns = [plain_name(column) for column in frame.columns]
+        table = Table(frame.loc[:, ~frame.columns.duplicated()], name, notes=notes)
+        geometry = layer.geometry.reset_index(drop=True)
+    if geometry.empty:
+        raise InputError(f"{name} has no zones. Give a file with one row a zone.")
+    ids = table.text(_id_column(table, id_column, notes), blank=False)
+    zones = gpd.GeoDataFrame({"zone_id": ids}, geometry=geometry.force_2d().array)
+    return _one_row_a_zone(_in_degrees(_sound(zones, name, notes), name, notes), name, notes)
+
+
+def _read_layer(source: Source, notes: Notes) -> gpd.GeoDataFrame | None:
+    """Return the source as a GIS layer, or None if it is a plain table."""
+    if isinstance(source, gpd.GeoDataFrame):
+        return source if source.active_geometry_name else None
+    if isinstance(source, pa.Table):
+        return _from_arrow(source)
+    if not isinstance(source, str | PathLike):
+        return None
+    file, _, layer = str(source).partition("|")
+    path = Path(file).expanduser()
+    if not path.exists():
+        raise InputError(f"{path}: no such file. Give the zones' file, on disk.")
+    try:
+        if path.suffix.lower() not in _TABLE_SUFFIXES:
+            return _read_with_gdal(path, layer.removeprefix("layername="), notes)
+        if "q" in path.suffix.lower() and path.is_file():
+            return _from_arrow(pq.read_table(path))
+    except InputError:
+        raise
+    except (
+        OSError,
+        ValueError,
+        RuntimeError,
+        pa.ArrowException,
+        shapely.errors.ShapelyError,
+    ) as error:
+        raise InputError(
+            f"{path} cannot be read as zones ({error}). Give a GeoPackage, a shapefile with its "
+            ".shx and .dbf, GeoJSON, GeoParquet, or a CSV file with zone_id, lon and lat."
+        ) from None
+    return None
+
+
+def _from_arrow(table: pa.Table) -> gpd.GeoDataFrame | None:
+    """Return a table that GeoParquet or GeoArrow metadata describes as a layer."""
+    described = (table.schema.metadata or {}).get(b"geo")
+    if any(b"geoarrow" in b"".join((field.metadata or {}).values()) for field in table.schema):
+        return gpd.GeoDataFrame.from_arrow(table)
+    if described is None:
+        return None
+    geo = json.loads(described)
+    column, frame = geo["primary_column"], table.to_pandas()
+    crs: Any = geo["columns"][column].get("crs", WGS84)
+    return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries.from_wkb(frame.pop(column), crs=crs))
+
+
+def _read_with_gdal(path: Path, layer: str, notes: Notes) -> gpd.GeoDataFrame:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", RuntimeWarning)
+        layers = [name for name, kind in pyogrio.list_layers(path) if kind is not None]
+        likely = [name for name in layers if "zone" in name.lower() or "taz" in name.lower()]
+        chosen = [name for name in layers if name == layer] if layer else likely or layers
+        if len(chosen) != 1:
+            raise InputError(
+                f"{path} has these layers with geometry: {some(layers, 20) or 'none'}. "
+                f"Name the zones' layer, as '{path}|LAYER'."
+            )
+        if len(layers) > 1 and not layer:
+            notes.warn(
+                f"{path}: read the layer {chosen[0]!r}. To name another, give '{path}|LAYER'."
+            )
+        zones = gpd.read_file(path, layer=chosen[0])
+    for warning in caught:
+        if issubclass(warning.category, RuntimeWarning):
+            notes.warn(f"{path}: {warning.message}")
+    return zones
+
+
+def _table_geometry(table: Table) -> gpd.GeoSeries:
+    for column in _SHAPE_COLUMNS:
+        if column in table:
+            cells = table.frame[column].to_numpy(object, na_value=None)
+            shapes = np.array([_shape(cell) for cell in cells], dtype=object)
+            table.refuse(pd.isna(shapes) & pd.notna(cells), column, "is not WKT. Correct it.")
+            return gpd.GeoSeries(shapes)
+    for pair in _POINT_COLUMNS:
+        if all(column in table for column in pair):
+            lon, lat = (table.numbers(column, negative=True, blank=False) for column in pair)
+            return gpd.GeoSeries.from_xy(lon, lat, crs=None if "x" in pair[0] else WGS84)
+    raise InputError(
+        f"{table.name} has no geometry. Its columns are {some(table.frame.columns, 15)}. "
+        "Give it the columns lon and lat, or WKT in a column named geometry."
+    )
+
+
+def _shape(cell: object) -> shapely.Geometry | None:
+    if isinstance(cell, bytes):
+        return shapely.from_wkb(cell, on_invalid="ignore")
+    if isinstance(cell, str):
+        return shapely.from_wkt(cell, on_invalid="ignore")
+    return cell if isinstance(cell, shapely.Geometry) else None
+
+
+def _id_column(table: Table, given: str | None, notes: Notes) -> str:
+    columns = list(table.frame.columns)
+    wanted = [plain_name(given)] if given else _ID_COLUMNS
+    found = [column for column in wanted if column in columns]
+    if not found and not given and len(columns) == 1:
+        found = columns
+    if not found:
+        raise InputError(
+            f"{table.name} has no column {given or 'zone_id'!r}. Its columns are "
+            f"{some(columns, 15) or 'none'}. Name the one with the zones' ids with --zone-id."
+        )
+    if not given and found[0] != "zone_id":
+        notes.warn(f"{table.name}: took the column {found[0]!r} as the zones' ids; see --zone-id.")
+    return found[0]
+
+
+def _sound(zones: gpd.GeoDataFrame, name: str, notes: Notes) -> gpd.GeoDataFrame:
+    """Refuse what is no polygon or point, and mend polygons that cross themselves."""
+    dimensions = shapely.get_dimensions(zones.geometry)
+    wrong = zones.is_empty | ~np.isin(dimensions, (_POINTS, _POLYGONS))
+    if wrong.any():
+        raise InputError(
+            f"{name}: the geometry of zone {some(zones['zone_id'][wrong])} is missing, empty or a "
+            "line. Give each zone a polygon or a point."
+        )
+    if (invalid := ~zones.is_valid).any():
+        notes.repair(
+            f"{name}: mended the invalid polygon of zone {some(zones['zone_id'][invalid])}."
+        )
+        mended = zones.geometry[invalid].make_valid(method="structure")
+        zones.loc[invalid, "geometry"] = mended
+    return zones
+
+
+def _in_degrees(zones: gpd.GeoDataFrame, name: str, notes: Notes) -> gpd.GeoDataFrame:
+    declared = zones.crs is not None and (zones.crs.is_geographic or zones.crs.is_projected)
+    zones = zones.to_crs(WGS84) if declared else zones.set_crs(WGS84, allow_override=True)
+    if not (np.abs(zones.total_bounds) <= [180, 90, 180, 90]).all():
+        cause = "do not fit its coordinate system" if declared else "have no coordinate system"
+        raise InputError(
+            f"{name}: the coordinates {cause}, and are not longitudes and latitudes. Set the right "
+            "CRS in a GIS (a shapefile needs its .prj file), or give lon and lat in degrees."
+        )
+    if not declared:
+        notes.repair(
+            f"{name} names no coordinate system: took it as longitude and latitude, WGS 84."
+        )
+    return zones
+
+
+def _one_row_a_zone(zones: gpd.GeoDataFrame, name: str, notes: Notes) -> gpd.GeoDataFrame:
+    repeated = zones["zone_id"].duplicated(keep=False)
+    if not repeated.any():
+        return zones
+    ids = some(zones["zone_id"][repeated])
+    if (shapely.get_dimensions(zones.geometry[repeated]) == _POINTS).any():
+        raise InputError(
+            f"{name}: zone {ids} has more than one row. Give each zone one centroid, or name "
+            "another column of ids with --zone-id."
+        )
+    notes.repair(f"{name}: joined the polygons that share the id {ids} into one zone each.")
+    return zones.dissolve("zone_id", as_index=False, sort=False)

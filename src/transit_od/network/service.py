@@ -1,0 +1,84 @@
+"""Which trips run on a date."""
+
+from __future__ import annotations
+
+import datetime as dt
+import statistics
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from transit_od.errors import InputError
+from transit_od.network.window import parse_date, seconds
+from transit_od.notes import Notes
+
+if TYPE_CHECKING:
+    import gtfs_kit
+
+_WEEKS_AROUND = 6
+_SHARE_OF_SAME_WEEKDAY = 0.75
+_SHARE_OF_BUSIEST_DAY = 0.25
+
+
+def trips_on(feed: gtfs_kit.Feed, date: dt.date, days_later: int = 0) -> pd.Series:
+    """Return the ids of the trips of one service day."""
+    return feed.get_trips(_gtfs_date(date, days_later))["trip_id"]
+
+
+def no_service(feed: gtfs_kit.Feed, date: dt.date) -> InputError:
+    """Return the error for a date without trips, which names the dates that have some."""
+    used = feed.trips["service_id"].unique()
+    bounds: set[str] = set()
+    if feed.calendar is not None:
+        rows = feed.calendar[feed.calendar["service_id"].isin(used)]
+        bounds.update(rows["start_date"], rows["end_date"])
+    if feed.calendar_dates is not None:
+        rows = feed.calendar_dates[feed.calendar_dates["service_id"].isin(used)]
+        bounds.update(rows.loc[rows["exception_type"] == 1, "date"])
+    if not bounds:
+        return InputError(
+            f"The feed has no service on {date} or any other date: no service_id of trips.txt "
+            "is given a date in calendar.txt or calendar_dates.txt. Make their ids agree."
+        )
+    first, last = parse_date(min(bounds)), parse_date(max(bounds))
+    start = min(max(date, first), last)
+    nearby = sorted(range(-31, 32), key=abs)
+    days = next((days for days in nearby if len(trips_on(feed, start, days))), None)
+    example = "" if days is None else f", such as {start + dt.timedelta(days)}"
+    return InputError(
+        f"The feed has no service on {date}, a {date:%A}. Its calendar covers {first} to {last} "
+        f"({min(bounds)} to {max(bounds)}). Give a --date with service{example}."
+    )
+
+
+def warn_of_little_service(feed: gtfs_kit.Feed, date: dt.date, notes: Notes) -> None:
+    """Warn if the date has far fewer departures than its weekday or the days around it."""
+    departures = pd.Series(1.0, index=feed.trips["trip_id"])
+    if (periods := feed.frequencies) is not None:
+        length_s = seconds(periods["end_time"]) - seconds(periods["start_time"])
+        departures.update((length_s / periods["headway_secs"]).groupby(periods["trip_id"]).sum())
+    by_service = departures.groupby(feed.trips["service_id"].to_numpy()).sum()
+
+    def total(days_later: int) -> float:
+        active = feed.get_active_services(_gtfs_date(date, days_later))
+        return by_service[by_service.index.isin(active)].sum()
+
+    today = total(0)
+    weeks = [total(7 * week) for week in range(-_WEEKS_AROUND, _WEEKS_AROUND + 1) if week]
+    usual = statistics.median([count for count in weeks if count] or [0])
+    busiest = max(total(days) for days in range(-6, 7))
+    if today < _SHARE_OF_SAME_WEEKDAY * usual:
+        against = f"{usual:,.0f} on a usual {date:%A}"
+    elif today < _SHARE_OF_BUSIEST_DAY * busiest:
+        against = f"{busiest:,.0f} on the busiest day within a week"
+    else:
+        return
+    notes.warn(
+        f"{date} has unusually little service: {today:,.0f} trips, against {against}. "
+        "If it is a holiday or at the edge of the feed's calendar, give another --date."
+    )
+
+
+def _gtfs_date(date: dt.date, days_later: int) -> str:
+    ordinal = min(max(date.toordinal() + days_later, 1), dt.date.max.toordinal())
+    return dt.date.fromordinal(ordinal).isoformat().replace("-", "")
