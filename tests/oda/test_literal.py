@@ -1,4 +1,6 @@
+import _thread
 import math
+import threading
 
 import highspy
 import numpy as np
@@ -117,8 +119,7 @@ def test_a_model_too_large_is_not_built(monkeypatch):
         solve_literal(table_2(), 0, limits())
 
 
-@pytest.mark.parametrize("slack", [True, False])
-def test_a_time_out_proves_nothing(slack):
+def market_split(slack):
     """Market split problems (Cornuéjols and Dawande, 1999) outlast any short limit."""
     lp = pulp.LpProblem("split")
     chosen = [lp.add_variable(f"x{i}", 0, 1, pulp.LpInteger) for i in range(50)]
@@ -127,7 +128,20 @@ def test_a_time_out_proves_nothing(slack):
     for row, rest in zip(weights, left, strict=True):
         lp += pulp.lpDot(row, chosen) + rest == sum(row) // 2
     lp.setObjective(pulp.lpSum(left))
-    outcome = solvers.run(lp, pulp.HiGHS, limits(0.5))
+    return lp
+
+
+def test_ctrl_c_stops_the_solver():
+    lp = market_split(slack=True)
+    threading.Timer(0.5, _thread.interrupt_main).start()
+    with pytest.raises(KeyboardInterrupt):
+        solvers.run(lp, pulp.HiGHS, limits())
+    assert lp.solverModel.getModelStatus() == highspy.HighsModelStatus.kInterrupt
+
+
+@pytest.mark.parametrize("slack", [True, False])
+def test_a_time_out_proves_nothing(slack):
+    outcome = solvers.run(market_split(slack), pulp.HiGHS, limits(0.5))
     assert not outcome.infeasible
     assert outcome.bound < 1
     assert slack or not outcome.solved

@@ -21,6 +21,23 @@ class Outcome(NamedTuple):
     bound: float = 0.0
 
 
+class _StoppableHighs(pulp.HiGHS):  # type: ignore[misc]
+    """HiGHS on a thread of its own, so that Python sees Ctrl-C while it runs."""
+
+    def callSolver(self, lp: pulp.LpProblem, **_: Any) -> None:
+        highs = lp.solverModel
+        highs.HandleUserInterrupt = True
+        thread = highs.startSolve()
+        try:
+            while not highs.wait(0.1)[0]:
+                pass
+        except BaseException:
+            highs.cancelSolve()
+            raise
+        finally:
+            thread.join()
+
+
 def find_solver(name: str) -> type[pulp.LpSolver]:
     """Return the class of an installed solver, whatever the letter case of its name."""
     with warnings.catch_warnings():
@@ -54,20 +71,9 @@ def run(lp: pulp.LpProblem, solver: type[pulp.LpSolver], limits: Limits) -> Outc
 
 def _run_highs(lp: pulp.LpProblem, limits: Limits) -> Outcome:
     """Ask HiGHS itself for the outcome, since PuLP 3 calls a time-out optimal."""
-    # HiGHS refuses a thread count other than that of its first run in the process.
-    highspy.Highs.resetGlobalScheduler(True)
-    lp.solve(
-        pulp.HiGHS(
-            msg=False,
-            timeLimit=min(limits.seconds_left, 1e9),
-            gapRel=limits.gap,
-            threads=limits.threads,
-            random_seed=limits.seed,
-            # Python sees Ctrl-C only while it runs, so let it run now and then.
-            callbackTuple=(lambda *_: None, None),
-            callbacksToActivate=[highspy.cb.HighsCallbackType.kCallbackMipInterrupt],
-        )
-    )
+    seconds = min(limits.seconds_left, 1e9)
+    settings = {"gapRel": limits.gap, "threads": limits.threads, "random_seed": limits.seed}
+    lp.solve(_StoppableHighs(msg=False, timeLimit=seconds, **settings))
     ends, info = highspy.HighsModelStatus, lp.solverModel.getInfo()
     status = lp.solverModel.getModelStatus()
     # No cost is negative, so the model is never unbounded.
