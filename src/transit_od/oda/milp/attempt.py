@@ -1,0 +1,94 @@
+"""Solving a whole model at one ε, part by part."""
+
+import numpy as np
+
+from transit_od.arrays import Floats
+from transit_od.errors import InputError
+from transit_od.oda.milp.part_solver import PartSolver
+from transit_od.oda.milp.reduction import (
+    best_demand,
+    independent_parts,
+    reduce_routes,
+    total_cost,
+)
+from transit_od.oda.milp.reflow import round_flows
+from transit_od.oda.milp.screening import check_cells, check_reach
+from transit_od.oda.problem import Model
+from transit_od.oda.solution import Limits, Solution, single_block
+
+
+class Attempt:
+    """A model at one ε whose relaxation has a solution.
+
+    Every step raises InfeasibleError where it proves that there is no solution, and
+    NoSolutionError where it gives up.
+    """
+
+    def __init__(self, model: Model, epsilon: float, limits: Limits) -> None:
+        self.model, self.epsilon = model, epsilon
+        check_cells(model)
+        self.reduction = reduce_routes(model, model.problem.routes.proportions(), epsilon)
+        check_reach(model, epsilon, [(np.arange(len(model.target)), self.reduction)])
+        self.solvers = [PartSolver(part) for part in independent_parts(model, self.reduction)]
+        for solver in self.solvers:
+            solver.relax(limits)
+
+    def start_from(self, start: Solution) -> None:
+        """Take the flows of an earlier solution, in the parts where they are valid."""
+        routes, arcs = self.reduction.routes, self.reduction.arcs
+        width = self.model.problem.edge_count
+        wanted = routes.pair * width + routes.edge
+        order, carried = np.argsort(wanted), np.zeros(len(wanted))
+        for pairs, own, flow in start.blocks():
+            keys = pairs[own.pair].astype(np.int64) * width + own.edge
+            carried[order[np.searchsorted(wanted[order], keys)]] = flow
+        live = self.reduction.entry_arc >= 0
+        flow = start.demand[arcs.pair].astype(float)
+        flow[self.reduction.entry_arc[live]] = carried[live]
+        for solver in self.solvers:
+            if self.model.integer:
+                solver.offer(flow[solver.part.positions])
+
+    def find(self, limits: Limits, *, persist: bool) -> None:
+        """Find a solution of every part; unless ``persist``, within a fixed amount of work."""
+        for solver in self.solvers:
+            solver.find(limits, persist=persist)
+
+    def finish(self, limits: Limits) -> Solution:
+        """Close the gap, break ties, and return flows for every entry."""
+        for solver in self.solvers:
+            solver.improve(limits)
+        for solver in self.solvers:
+            solver.settle(limits)
+        model, routes, entry_arc = self.model, self.reduction.routes, self.reduction.entry_arc
+        demand, arc_flow = self._arc_flows()
+        flow = np.where(entry_arc >= 0, arc_flow[entry_arc], 0.0)
+        edge_flow = np.bincount(routes.edge, flow, model.problem.edge_count).astype(float)
+        cost = total_cost(model, routes, demand, flow, edge_flow)
+        # What lies outside the parts is optimal, so the whole is as far from its bound as they.
+        slack = sum(max(solver.cost - solver.bound, 0.0) for solver in self.solvers)
+        details = {
+            "parts": len(self.solvers),
+            "variables": sum(len(solver.part.positions) for solver in self.solvers),
+        }
+        blocks = single_block(routes, flow)
+        bound = max(cost - slack, 0.0)
+        return Solution(demand, edge_flow, blocks, cost, bound, self.epsilon, "milp", None, details)
+
+    def _arc_flows(self) -> tuple[Floats, Floats]:
+        arcs, demand = self.reduction.arcs, best_demand(self.model)
+        solved = [(item.part, item.flow) for item in self.solvers if item.flow is not None]
+        for part, own in solved:
+            demand[part.pairs] = own[part.trunk]
+        flow = arcs.proportion * demand[arcs.pair]
+        for part, own in solved:
+            flow[part.positions] = own
+        if not self.model.integer:
+            return demand, flow
+        whole = round_flows(arcs, demand, flow)
+        if whole is None:
+            raise InputError(
+                "Some pair's proportions do not carry all of its riders from its origin to its "
+                "destination. Give proportions that add up at every node."
+            )
+        return demand, whole

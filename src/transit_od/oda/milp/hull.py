@@ -1,0 +1,50 @@
+"""Tight linear forms of the floor and the ceiling in (5, 6).
+
+All are written for v ≥ ⌊a·g⌋. The ceiling follows from ⌈a·g⌉ = −⌊−a·g⌋.
+"""
+
+import numpy as np
+from numba import njit
+
+from transit_od.arrays import Floats
+from transit_od.oda.problem import WHOLE_TOLERANCE
+
+SCAN = 4096
+"""How many values of g are looked at, before a bound that holds for all the rest is used."""
+
+
+@njit(cache=True)
+def floor_slack(factor: Floats, lower: Floats, upper: Floats) -> Floats:
+    """Return the most that ⌊a·g⌋ falls short of a·g, for whole g between two limits.
+
+    It is below 1, so for whole v the row v ≥ a·g − slack says exactly v ≥ ⌊a·g⌋. For a = p/q
+    it is (q − 1)/q, which gives the integer hull.
+    """
+    slack = np.zeros(len(factor), np.float64)
+    for row in range(len(factor)):
+        for step in range(int(min(upper[row] - lower[row], SCAN)) + 1):
+            product = factor[row] * (lower[row] + step)
+            slack[row] = max(slack[row], product - np.floor(product + WHOLE_TOLERANCE))
+            period = factor[row] * (step + 1)
+            if abs(period - np.floor(period + 0.5)) < 1e-13 * (step + 1):
+                break
+        else:
+            if upper[row] - lower[row] > SCAN:
+                slack[row] = 1 - WHOLE_TOLERANCE
+    return slack
+
+
+@njit(cache=True)
+def floor_slope(factor: Floats, anchor: Floats, direction: float, room: Floats) -> Floats:
+    """Return the largest s with ⌊a·(c ± d)⌋ ≥ ⌊a·c⌋ + s·d for every whole d up to ``room``."""
+    slope = np.zeros(len(factor), np.float64)
+    for row in range(len(factor)):
+        product, rate = factor[row] * anchor[row], factor[row] * direction
+        base = np.floor(product + WHOLE_TOLERANCE)
+        least = np.inf if room[row] >= 1 else 0.0
+        for step in range(1, int(min(room[row], 64)) + 1):
+            least = min(least, (np.floor(product + rate * step + WHOLE_TOLERANCE) - base) / step)
+        if room[row] > 64 and abs(rate) % 1 > 0:
+            least = min(least, rate + (product - base - 1) / 65)
+        slope[row] = least
+    return slope
