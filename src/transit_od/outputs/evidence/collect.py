@@ -1,0 +1,46 @@
+"""All the figures of a result, as they go into its summary."""
+
+from dataclasses import asdict
+
+from transit_od.errors import InputError
+from transit_od.options.report import ReportOptions
+from transit_od.outputs.evidence.change import change_figures
+from transit_od.outputs.evidence.fit import fit_figures
+from transit_od.outputs.evidence.measures import Figures
+from transit_od.outputs.evidence.names import Names
+from transit_od.outputs.evidence.tables import ROLES, Tables, scored_counts
+from transit_od.outputs.evidence.unseen import unseen_figures
+from transit_od.outputs.evidence.verdict import verdict
+
+
+def evidence(result: Tables, options: ReportOptions) -> Figures:
+    """Work out the report's figures from the tables of an ``update`` or a ``solve``.
+
+    Returns
+    -------
+    dict
+        Plain values, ready for JSON: ``verdict`` (sentences), ``cautions`` (those of them that
+        are warnings), ``thresholds``, ``fit``, ``change`` and ``unseen``.
+    """
+    if result.od is None or result.counts is None:
+        raise InputError("This result has no updated matrix to judge. Run update or solve.")
+    names, hours = Names(result), result.summary.get("window_hours")
+    figures = {
+        "thresholds": asdict(options),
+        "fit": {
+            role: fit_figures(scored_counts(result, role), hours, options, names) for role in ROLES
+        },
+        "change": change_figures(result, names),
+        "unseen": unseen_figures(result, names),
+    }
+    sentences = verdict(figures, result.summary, options)
+    return {
+        "verdict": [sentence.text for sentence in sentences],
+        "cautions": [sentence.text for sentence in sentences if sentence.caution],
+        **figures,
+    }
+
+
+def stored_evidence(result: Tables) -> Figures:
+    """Return the figures in a result's summary, or else work them out with default thresholds."""
+    return result.summary.get("evidence") or evidence(result, ReportOptions())

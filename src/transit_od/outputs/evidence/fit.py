@@ -1,0 +1,73 @@
+"""Observed against modelled."""
+
+import numpy as np
+import pandas as pd
+
+from transit_od.arrays import Bools
+from transit_od.options.report import ReportOptions
+from transit_od.outputs.evidence.measures import Figures, agreement, geh, ratio
+from transit_od.outputs.evidence.names import Names
+from transit_od.outputs.evidence.tables import STAGES, floats
+
+WORST_COUNTS = 10
+MET = 1e-6
+"""A misfit of no more passengers than this is rounding error."""
+
+
+def fit_figures(
+    counts: pd.DataFrame, hours: float | None, options: ReportOptions, names: Names
+) -> Figures | None:
+    """Score one set of counts, as from ``scored_counts``, over a window of so many hours.
+
+    Without a window there are no hourly flows: no GEH is given, and every count above zero is
+    judged against its band.
+    """
+    if counts.empty:
+        return None
+    kinds = counts["kind"].where(~counts["grouped"], "groups")
+    return {
+        **_scores(counts, hours, options),
+        "by_kind": {kind: _scores(part, hours, options) for kind, part in counts.groupby(kinds)},
+        "worst": _worst(counts, hours, names),
+    }
+
+
+def _scores(counts: pd.DataFrame, hours: float | None, options: ReportOptions) -> Figures:
+    observed = floats(counts, "observed")
+    judged: Bools = (observed > 0) & (observed >= options.report_min_flow * (hours or 0))
+    band = np.where(counts["grouped"], options.report_group_band, options.report_band) * observed
+
+    def stage_scores(stage: str) -> Figures:
+        modelled = floats(counts, stage)
+        within = np.abs(modelled - observed) <= band + MET
+        geh_share = None
+        if hours:
+            geh_share = float(np.mean(geh(observed / hours, modelled / hours) < options.report_geh))
+        return {
+            **agreement(observed, modelled),
+            "geh_share": geh_share,
+            "within_share": ratio(within[judged].sum(), judged.sum()),
+        }
+
+    return {
+        "counts": len(counts),
+        "judged": int(judged.sum()),
+        "mean_observed": float(observed.mean()),
+        **{stage: stage_scores(stage) for stage in STAGES},
+    }
+
+
+def _worst(counts: pd.DataFrame, hours: float | None, names: Names) -> list[Figures]:
+    """List the counts with the highest GEH, whose order does not depend on the window."""
+    observed, after = floats(counts, "observed"), floats(counts, "after")
+    score = geh(observed, after)
+    rows = np.argsort(-score, kind="stable")[:WORST_COUNTS]
+    rows = rows[np.abs(after - observed)[rows] > MET]
+    return [
+        {
+            "name": name,
+            **{column: float(counts[column].iloc[row]) for column in ("observed", *STAGES)},
+            "geh": float(score[row] / hours**0.5) if hours else None,
+        }
+        for row, name in zip(rows, names.counts(counts.iloc[rows]), strict=True)
+    ]

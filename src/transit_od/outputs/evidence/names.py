@@ -1,0 +1,76 @@
+"""What a reader calls places, routes, segments and counts."""
+
+from collections import Counter
+
+import pandas as pd
+
+from transit_od.outputs.evidence.tables import Tables, texts
+
+
+class Names:
+    """Looks up names in a result. Whatever has no name goes by its id."""
+
+    def __init__(self, result: Tables) -> None:
+        self._result = result
+        self._zones = set() if result.zones is None else set(texts(result.zones, "zone_id"))
+        self._stops = _lookup(result.stops, "stop_id", "stop_name")
+        self._uses = Counter(self._stops.values())
+        self._short = _lookup(result.routes, "route_id", "route_short_name")
+        self._long = _lookup(result.routes, "route_id", "route_long_name")
+
+    def stop(self, stop_id: str) -> str:
+        return self._stops.get(stop_id, stop_id)
+
+    def place(self, place: str) -> str:
+        """Name an end of a trip, with its id if other stops share the name."""
+        if place in self._zones:
+            return f"Zone {place}"
+        name = self.stop(place)
+        return f"{name} ({place})" if self._uses[name] > 1 else name
+
+    def route(self, route_id: str) -> str:
+        return self._short.get(route_id) or self._long.get(route_id, route_id)
+
+    def route_in_full(self, route_id: str) -> str:
+        parts = (self.route(route_id), self._long.get(route_id))
+        return " · ".join(dict.fromkeys(part for part in parts if part))
+
+    def segments(self, segment_ids: list[str]) -> list[str]:
+        """Name segments by their route and stops, where the result has them."""
+        table, known = self._result.segments, {}
+        if table is not None and "from_stop_id" in table:
+            table = table[table["segment_id"].isin(segment_ids)]
+            columns = ("segment_id", "route_id", "from_stop_id", "to_stop_id")
+            known = {
+                segment: f"{self.stop(start)} → {self.stop(end)}, route {self.route(route)}"
+                for segment, route, start, end in _rows(table, columns)
+            }
+        return [known.get(segment, segment) for segment in segment_ids]
+
+    def counts(self, counts: pd.DataFrame) -> list[str]:
+        """Name counts, as in "Load, Market → Harbour, route 4"."""
+        columns = ("group", "segment_id", "kind", "stop_id", "to_stop_id", "route_id")
+        return [self._count(*row) for row in _rows(counts, (*columns, "direction_id"))]
+
+    def _count(
+        self, group: str, segment: str, kind: str, stop: str, to: str, route: str, direction: str
+    ) -> str:
+        if group:
+            return f"Group {group}"
+        if segment and not stop:
+            return f"Segment {segment}"
+        parts = [
+            (kind or "load").capitalize(),
+            " → ".join(self.stop(end) for end in (stop, to) if end),
+            route and f"route {self.route(route)}",
+            direction and not to and f"direction {direction}",
+        ]
+        return ", ".join(part for part in parts if isinstance(part, str) and part)
+
+
+def _rows(table: pd.DataFrame, columns: tuple[str, ...]) -> list[tuple[str, ...]]:
+    return list(zip(*(texts(table, column) for column in columns), strict=True))
+
+
+def _lookup(table: pd.DataFrame | None, key: str, value: str) -> dict[str, str]:
+    return {} if table is None else {k: v for k, v in _rows(table, (key, value)) if v}

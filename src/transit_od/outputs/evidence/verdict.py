@@ -1,0 +1,159 @@
+"""The figures in plain words: what they show, and what they do not."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from transit_od.options.report import ReportOptions
+from transit_od.outputs.evidence.measures import Figures
+from transit_od.outputs.evidence.wording import fixed, percent, plural, riders
+
+CLEAR_CHANGE = 0.05
+"""An error must change by this share of itself to be called better or worse."""
+FEW_WITHHELD = 20
+
+
+class Sentence(NamedTuple):
+    """One point of the verdict. A caution is a reason to trust the matrix less."""
+
+    text: str
+    caution: bool = False
+
+
+def verdict(figures: Figures, summary: dict[str, Any], options: ReportOptions) -> list[Sentence]:
+    """Return the verdict. Its first sentence sums up the rest."""
+    fitted, withheld = figures["fit"]["fitted"], figures["fit"]["withheld"]
+    synthetic = bool(summary.get("synthetic_reference"))
+    return [
+        _headline(fitted, withheld, synthetic, options),
+        *_on_fit(fitted, withheld, options),
+        *_on_change(figures["change"], synthetic, options),
+        *_on_unseen(figures["unseen"], options),
+        *_on_run(summary),
+    ]
+
+
+def _trend(scores: Figures) -> int:
+    """Return -1 if the error clearly fell, 1 if it clearly rose, else 0."""
+    before, after = scores["before"]["rmse"], scores["after"]["rmse"]
+    if abs(after - before) <= CLEAR_CHANGE * before + 1e-6:
+        return 0
+    return 1 if after > before else -1
+
+
+def _poor(scores: Figures, options: ReportOptions) -> bool:
+    allowed = options.report_poor_fit / 100 * scores["mean_observed"]
+    return bool(scores["after"]["rmse"] > allowed + 1e-6)
+
+
+def _headline(
+    fitted: Figures | None, withheld: Figures | None, synthetic: bool, options: ReportOptions
+) -> Sentence:
+    if fitted is None:
+        return Sentence("No count could be fitted, so this matrix is not an update.", True)
+    new = "The synthetic matrix" if synthetic else "The updated matrix"
+    old = "the first guess" if synthetic else "the old one"
+    if withheld is None:
+        if _poor(fitted, options):
+            return Sentence(f"{new} fits its counts poorly, and has had no other test.", True)
+        return Sentence(f"{new} fits its counts, but has had no independent test.", True)
+    trend, poor = _trend(withheld), _poor(withheld, options)
+    comparison = {-1: "better than", 0: "about as well as", 1: "worse than"}[trend]
+    if poor and trend == 0:
+        comparison = "no better than"
+    rest = ", but the error is still large" if poor and trend < 0 else ""
+    text = f"{new} predicts withheld counts {comparison} {old}{rest}."
+    return Sentence(text, trend >= 0 or poor or synthetic)
+
+
+def _error(scores: Figures) -> str:
+    if scores["mean_observed"] > 0:
+        name = "the error (%RMSE)"
+        before, after = (fixed(scores[s]["percent_rmse"], 1) + "%" for s in ("before", "after"))
+    else:
+        name = "the error (RMSE, in passengers)"
+        before, after = (fixed(scores[s]["rmse"], 1) for s in ("before", "after"))
+    if before == after:
+        return f"{name} stayed at {after}"
+    verb = "fell" if scores["after"]["rmse"] < scores["before"]["rmse"] else "rose"
+    return f"{name} {verb} from {before} to {after}"
+
+
+def _on_fit(
+    fitted: Figures | None, withheld: Figures | None, options: ReportOptions
+) -> Iterator[Sentence]:
+    if withheld:
+        counts = plural(withheld["counts"], "count")
+        text = f"On {counts} withheld from the fit, {_error(withheld)}."
+        if few := withheld["counts"] < FEW_WITHHELD:
+            text += " So few make a weak test."
+        yield Sentence(text, few or _trend(withheld) > 0 or _poor(withheld, options))
+    if fitted:
+        text = f"On {plural(fitted['counts'], 'fitted count')}, {_error(fitted)}."
+        if poor := _poor(fitted, options):
+            text += " That is a poor fit: the counts may disagree with each other or the network."
+        else:
+            text += " That is no proof of the matrix: many different ones fit the same counts."
+        yield Sentence(text, poor)
+        after, reassigned = (fitted[stage]["percent_rmse"] for stage in ("after", "reassigned"))
+        if after is not None and reassigned > 1.25 * after + 1:
+            yield Sentence(
+                "Part of that fit comes from moving riders between routes. Assigned afresh, as "
+                f"another model would do it, the new matrix has an error of {reassigned:.1f}%.",
+                reassigned > options.report_poor_fit,
+            )
+    if not withheld:
+        yield Sentence(
+            "No count was withheld, so nothing shows how well the matrix predicts what it was "
+            "not given. To test that, run update with --holdout or --validation.",
+            True,
+        )
+
+
+def _on_change(change: Figures, synthetic: bool, options: ReportOptions) -> Iterator[Sentence]:
+    old, new = change["reference_trips"], change["estimate_trips"]
+    if synthetic:
+        yield Sentence(
+            "There was no old matrix: the reference is synthetic, a first guess made from the "
+            "counts and travel times. Who travels from where to where is modelled, not observed.",
+            True,
+        )
+    growth = f" ({percent(new / old - 1, signed=True)})" if old > 0 else ""
+    text = f"Trips went from {riders(old)} to {riders(new)}{growth}."
+    moved = change["scaled"]["cells"]["moved_share"]
+    if moved is None:
+        yield Sentence(text)
+        return
+    scaled = change["growth"] is not None and abs(change["growth"] - 1) > 1e-9
+    text += f" {'Growth apart, the' if scaled else 'The'} cells' changes add up to "
+    text += f"{percent(moved)} of the trips."
+    if large := moved > options.report_large_change:
+        text += " The matrix moved a lot: check the largest changes against what you know."
+    yield Sentence(text, large)
+
+
+def _on_unseen(unseen: Figures, options: ReportOptions) -> Iterator[Sentence]:
+    consequences = {
+        "uncounted": "cross no fitted count, so they rest on the reference and its growth",
+        "unreachable": "have no route on this network, and are carried over unchanged",
+        "seeded": "are to or from places that the reference lacks, and start from a guess",
+    }
+    for name, consequence in consequences.items():
+        if share := unseen[name]["share"]:
+            text = f"Of all trips, {percent(share)} {consequence}."
+            yield Sentence(text, share > options.report_unseen)
+    if (unmatched := unseen["unmatched"])["counts"]:
+        counts = plural(unmatched["counts"], "count")
+        text = f"{counts} ({percent(unmatched['share'])}) could not be used."
+        yield Sentence(text, unmatched["share"] > options.report_unseen)
+
+
+def _on_run(summary: dict[str, Any]) -> Iterator[Sentence]:
+    if summary.get("epsilon_is_smallest") is False:
+        yield Sentence(f"ε = {summary['epsilon']:g} is not proved to be the smallest.", True)
+    listed = [
+        plural(len(summary[key]), noun)
+        for key, noun in (("repairs", "repair"), ("warnings", "warning"))
+        if summary.get(key)
+    ]
+    if listed:
+        yield Sentence(f"The run recorded {' and '.join(listed)}.")

@@ -1,0 +1,178 @@
+"""Load profiles: a route's riders and counts, from stop to stop along each of its branches."""
+
+from bisect import bisect_left
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from transit_od.arrays import Bools, Floats
+from transit_od.outputs.evidence.tables import ROLES, Tables, floats, scored_counts, texts
+
+SAME_WAY = 0.7
+"""A hop that skips stops follows a branch if it is at least this share of the branch's length
+between its two stops. A shorter one is a short cut, or the other way round a loop."""
+
+
+class Hop(NamedTuple):
+    """One segment of one line."""
+
+    start: str
+    end: str
+    km: float
+    before: float
+    after: float
+
+
+class Count(NamedTuple):
+    """A counted load between two stops, and the modelled load that it is compared with."""
+
+    observed: float
+    withheld: bool
+    after: float
+
+
+@dataclass
+class Profile:
+    """The loads along one stop pattern, with one value for each step from a stop to the next.
+
+    A step's load is that of all the route's lines that pass along it, stopping or not. It has an
+    ``observed`` load (else NaN) if all of them were counted there, which is ``withheld`` if none
+    of those counts was fitted. A branch with no count of its own takes those made over all routes
+    together, if there are any; ``all_routes`` then has the modelled load to compare them with.
+    """
+
+    direction: str
+    stops: list[str]
+    before: Floats
+    after: Floats
+    observed: Floats
+    withheld: Bools
+    all_routes: Floats | None = None
+
+
+def load_profiles(result: Tables, route_id: str | None = None) -> dict[str, list[Profile]]:
+    """Return the profiles of every route, or of one: by direction, the longest branch first."""
+    segments = result.segments
+    if route_id is not None:
+        segments = segments[segments["route_id"] == route_id]
+    own, shared = _route_counts(result.route_segments), all_route_counts(result)
+    profiles = defaultdict(list)
+    for (route, direction), lines in sorted(_lines(segments).items()):
+        uncovered = {(line, at) for line, hops in enumerate(lines) for at in range(len(hops))}
+        for line, axis in enumerate(lines):
+            if any((line, at) in uncovered for at in range(len(axis))):
+                spans = _spans(axis, lines)
+                uncovered -= spans.keys()
+                profile = _add_up(direction, axis, lines, spans, own[route, direction])
+                if np.isnan(profile.observed).all():
+                    _take_shared_counts(profile, shared)
+                profiles[route].append(profile)
+    return dict(profiles)
+
+
+def all_route_counts(result: Tables) -> dict[tuple[str, str], Count]:
+    """Return the loads that were counted from one stop to the next over all routes."""
+    found: dict[tuple[str, str], Count] = {}
+    for role in ROLES:
+        counts = scored_counts(result, role)
+        counts = counts[(counts["kind"] == "load") & ~counts["grouped"]]
+        keys = (texts(counts, key) for key in ("stop_id", "to_stop_id", "route_id", "direction_id"))
+        for start, end, route, direction, observed, after in zip(
+            *keys, floats(counts, "observed"), floats(counts, "after"), strict=True
+        ):
+            if end and not route and not direction:
+                found.setdefault((start, end), Count(observed, role == "withheld", after))
+    return found
+
+
+def _take_shared_counts(profile: Profile, shared: dict[tuple[str, str], Count]) -> None:
+    steps = list(pairwise(profile.stops))
+    if any(ends in shared for ends in steps):
+        counts = [shared.get(ends, Count(np.nan, False, np.nan)) for ends in steps]
+        profile.observed, profile.withheld, profile.all_routes = map(
+            np.array, zip(*counts, strict=True)
+        )
+
+
+def _route_counts(table: pd.DataFrame) -> dict[tuple[str, str], dict[tuple[str, str], Count]]:
+    table = table[np.isfinite(floats(table, "observed"))]
+    keys = ("route_id", "direction_id", "from_stop_id", "to_stop_id", "observed_role")
+    values = (floats(table, "observed"), floats(table, "load_after"))
+    found: dict[tuple[str, str], dict[tuple[str, str], Count]] = defaultdict(dict)
+    for route, direction, start, end, role, observed, after in zip(
+        *(texts(table, key) for key in keys), *values, strict=True
+    ):
+        found[route, direction][start, end] = Count(observed, role == ROLES["withheld"], after)
+    return found
+
+
+def _lines(segments: pd.DataFrame) -> dict[tuple[str, str], list[list[Hop]]]:
+    """Return the lines of each route and direction, those with most stops and riders first."""
+    segments = segments.sort_values(["line_id", "position"])
+    keys = ("route_id", "direction_id", "line_id", "from_stop_id", "to_stop_id")
+    values = (
+        floats(segments, name).tolist() for name in ("length_km", "load_before", "load_after")
+    )
+    lines: dict[tuple[str, str], dict[str, list[Hop]]] = defaultdict(lambda: defaultdict(list))
+    for route, direction, line, *hop in zip(
+        *(texts(segments, key) for key in keys), *values, strict=True
+    ):
+        lines[route, direction][line].append(Hop(*hop))
+    return {
+        key: sorted(group.values(), key=lambda hops: (-len(hops), -sum(h.after for h in hops)))
+        for key, group in lines.items()
+    }
+
+
+def _stops(axis: list[Hop]) -> list[str]:
+    return [axis[0].start, *(hop.end for hop in axis)]
+
+
+def _spans(axis: list[Hop], lines: list[list[Hop]]) -> dict[tuple[int, int], tuple[int, int]]:
+    """Lay each (line, position) that runs along the axis on it, as its first and last stop."""
+    visits = defaultdict(list)
+    for index, stop in enumerate(_stops(axis)):
+        visits[stop].append(index)
+    km = np.cumsum([0.0, *(hop.km for hop in axis)]).tolist()
+    spans = {}
+    for line, hops in enumerate(lines):
+        reached = 0
+        for at, hop in enumerate(hops):
+            ends, ways = visits.get(hop.end, []), []
+            for first in visits.get(hop.start, []):
+                if (after := bisect_left(ends, first + 1)) < len(ends):
+                    last = ends[after]
+                    if last == first + 1 or hop.km >= SAME_WAY * (km[last] - km[first]):
+                        ways.append((last - first, first < reached, first, last))
+            if ways:
+                *_, first, reached = min(ways)
+                spans[line, at] = (first, reached)
+    return spans
+
+
+def _add_up(
+    direction: str,
+    axis: list[Hop],
+    lines: list[list[Hop]],
+    spans: dict[tuple[int, int], tuple[int, int]],
+    counts: dict[tuple[str, str], Count],
+) -> Profile:
+    before, after, observed = np.zeros((3, len(axis)))
+    withheld = np.ones(len(axis), dtype=bool)
+    places = defaultdict(set)
+    for (line, at), (first, last) in spans.items():
+        hop = lines[line][at]
+        before[first:last] += hop.before
+        after[first:last] += hop.after
+        places[hop.start, hop.end].add((first, last))
+    for ends, passes in places.items():
+        # Where a loop rides one stretch twice, its count is of both passes and fits neither.
+        count = counts.get(ends) if len(passes) == 1 else None
+        for first, last in passes:
+            observed[first:last] += count.observed if count else np.nan
+            withheld[first:last] &= bool(count and count.withheld)
+    return Profile(direction, _stops(axis), before, after, observed, withheld)

@@ -1,0 +1,95 @@
+"""From a result to HTML. Whatever comes from the input is escaped, in the page and in its data."""
+
+import datetime as dt
+import json
+from collections.abc import Iterator
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from transit_od.outputs.evidence import stored_evidence, wording
+from transit_od.outputs.evidence.names import Names
+from transit_od.outputs.evidence.tables import STAGES, Tables
+from transit_od.outputs.report.payload import payload
+
+PACKAGE = "transit_od.outputs.report"
+STYLES = ("page.css", "charts.css", "print.css")
+SCRIPTS = ("page.js", "scatter.js", "profile.js", "viewport.js", "mapdraw.js", "map.js", "start.js")
+
+
+def render_report(result: Tables) -> str:
+    """Return the report of an update: one HTML document that loads nothing else."""
+    figures = stored_evidence(result)
+    data = {**payload(result, Names(result)), "band": figures["thresholds"]["report_band"]}
+    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
+    return _render(
+        "page.html.j2",
+        result,
+        evidence=figures,
+        has_network=data["network"] is not None,
+        data=Markup(text.replace("<", "\\u003c")),
+        style=_inline(STYLES),
+        script=_inline(SCRIPTS),
+    )
+
+
+def notebook_view(result: Tables) -> str:
+    """Return the verdict and the table of fit as a piece of HTML, without scripts."""
+    return _render("notebook.html.j2", result, evidence=stored_evidence(result))
+
+
+def _render(template: str, result: Tables, **values: Any) -> str:
+    page = _environment().get_template(template)
+    return page.render(summary=result.summary, stages=STAGES, **values)
+
+
+def _inline(names: tuple[str, ...]) -> Markup:
+    folder = files(PACKAGE) / "static"
+    return Markup("\n".join((folder / name).read_text(encoding="utf-8") for name in names))
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(PACKAGE),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    for write in (
+        wording.fixed,
+        wording.riders,
+        wording.percent,
+        wording.plural,
+        long_date,
+        leaves,
+    ):
+        environment.filters[write.__name__] = write
+    return environment
+
+
+def long_date(date: str) -> str:
+    """Write an ISO date as in "Wednesday 27 February 2019"."""
+    day = dt.date.fromisoformat(date)
+    return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def leaves(value: Any, name: str = "") -> Iterator[tuple[str, str]]:
+    """Yield the name and text of each plain value in a nested part of the summary."""
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from leaves(item, f"{name} {key}".strip())
+    elif isinstance(value, list | tuple) and any(isinstance(item, dict) for item in value):
+        for item in value:
+            yield from leaves(item, name)
+    elif isinstance(value, list | tuple):
+        if value:
+            yield name, ", ".join(text for item in value for _, text in leaves(item))
+    elif isinstance(value, bool):
+        yield name, "yes" if value else "no"
+    elif value is not None:
+        yield name, f"{value:.6g}" if isinstance(value, float) else str(value)

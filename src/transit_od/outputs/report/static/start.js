@@ -1,0 +1,9 @@
+if (DATA.network) {
+  startProfiles();
+  startMap();
+}
+startScatters();
+addEventListener("scroll", hideTip, { passive: true });
+addEventListener("beforeprint", () => {
+  for (const details of document.querySelectorAll("details")) details.open = true;
+});
