@@ -41,7 +41,7 @@ def timetable_with_runs(
     for offset in sorted(days, key=abs):
         start, end = (time - offset * DAY_S for time in window)
         active = trip_ids.isin(days[offset]).to_numpy(bool)
-        on_day = _runs(rows, feed.frequencies, start, end) * active[trip]
+        on_day = runs_in_window(rows, feed.frequencies, start, end) * active[trip]
         newly_placed = (np.bincount(trip, on_day) > 0) & ~placed
         shift_s[newly_placed] = offset * DAY_S
         placed |= newly_placed
@@ -72,7 +72,7 @@ def _days_in_reach(feed: gtfs_kit.Feed, window: tuple[int, int]) -> range:
     return range(-back, (window[1] - 1) // DAY_S + 1)
 
 
-def _runs(rows: pd.DataFrame, periods: pd.DataFrame | None, start: int, end: int) -> Floats:
+def runs_in_window(rows: pd.DataFrame, periods: pd.DataFrame | None, start: int, end: int) -> Floats:
     """Count each row's departures in a window: 0 or 1, or overlap / headway for a period."""
     time_s = rows["departure_s"]
     runs = ((start <= time_s) & (time_s < end)).to_numpy(float)
