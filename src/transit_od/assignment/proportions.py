@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from transit_od.arrays import Floats, Ints, ragged_rows
+from transit_od.arrays import Bools, Floats, Ints, ragged_rows
 
 DETOUR_WEIGHT = 0.1
 """η of a detour that costs no more than the best route: see ``oda.objective``."""
@@ -73,6 +73,10 @@ class Proportions:
         """Return the flow on each edge under the old proportions."""
         flow = self.proportion * np.repeat(demand, np.diff(self.start))
         return np.bincount(self.edge, flow, minlength=edge_count).astype(float)
+
+    def open_edges(self, pairs: Bools, edge_count: int) -> Bools:
+        """Return which edges are in the set of any of some pairs."""
+        return np.bincount(self.edge[pairs[self.pair]], minlength=edge_count) > 0
 
     def skim(self, values: Floats) -> Floats:
         """Return each pair's expected sum of a value of the edges."""

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from transit_od.arrays import Floats, Ints
+from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment import loading
 from transit_od.assignment.loading import Bushes, Origins, Traced
 from transit_od.assignment.proportions import Proportions
@@ -70,6 +70,12 @@ class Strategies:
     def workers(self) -> int:
         return min(self.threads, len(self.parts))
 
+    def with_arcs(self, **fields: Floats | Ints) -> Strategies:
+        """Return the same bushes and pairs with other weights or edges on the arcs."""
+        other = replace(self, bushes=self.bushes._replace(**fields))  # type: ignore[arg-type]
+        vars(other).update(origins=self.origins, largest=self.largest, parts=self.parts)
+        return other
+
     def entry_count(self) -> int:
         """Return the size of ``proportions()``; past a few thousand pairs, from a sample."""
         sample = np.arange(0, self.pair_count, max(self.pair_count // PAIRS_A_BLOCK, 1))
@@ -111,6 +117,13 @@ class Strategies:
             return flow
 
         return sum(in_order(load_part, self.parts, self.workers), np.zeros(edge_count))
+
+    def open_edges(self, pairs: Bools, edge_count: int) -> Bools:
+        """Return which edges are in the set of any of some pairs."""
+        arc_counts = np.diff(self.bushes.arc_start)
+        # Any weights above zero would do; these keep a long way's product within range.
+        every_arc = self.with_arcs(weight=np.repeat(np.maximum(arc_counts, 1) ** -0.5, arc_counts))
+        return every_arc.load(1.0 * pairs, edge_count) > 0
 
     def skim(self, values: Floats) -> Floats:
         """Return each pair's expected sum of a value of the edges."""

@@ -12,7 +12,7 @@ With kl(a, b) = a·ln(a / b) − a + b:
 """
 
 import numpy as np
-from scipy.special import kl_div
+from scipy.special import kl_div, rel_entr
 
 from transit_od.arrays import Floats, Ints
 from transit_od.assignment.proportions import Proportions
@@ -36,11 +36,16 @@ def route_cost(model: Model, routes: Proportions, flow: Floats) -> float:
     """Return the cost of the route choice of the pairs in ``routes``."""
     if not model.graded:
         return 0.0
-    group = tail_groups(model.problem.tail, routes)
-    flow = np.maximum(flow, 0.0)
+    # At a node the linear terms of kl cancel, and an edge without flow adds nothing to the rest.
+    used = np.flatnonzero(flow > 0)
+    flow, tail = flow[used], model.problem.tail[routes.edge[used]]
+    first = np.append(np.diff(tail, prepend=-1) != 0, True)
+    first[np.searchsorted(used, routes.start)] = True
+    group = np.cumsum(first[:-1]) - 1
     outflow = np.bincount(group, flow)[group]
-    shift = routes.detour * outflow
-    return model.route_price * float(kl_div(flow + shift, routes.share * outflow + shift).sum())
+    shift = routes.detour[used] * outflow
+    terms = rel_entr(flow + shift, routes.share[used] * outflow + shift)
+    return model.route_price * max(float(terms.sum()), 0.0)
 
 
 def excess_misfit(model: Model, edge_flow: Floats) -> Floats:

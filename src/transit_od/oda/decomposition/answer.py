@@ -1,0 +1,77 @@
+"""From the dual's last response to each pair's flows, whole or not."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from transit_od import progress
+from transit_od.arrays import Floats, Ints
+from transit_od.assignment.loading import Traced
+from transit_od.oda import objective
+from transit_od.oda.decomposition.dual import Dual
+from transit_od.oda.decomposition.whole_demand import whole_demand
+from transit_od.oda.decomposition.whole_flows import FlowRounder
+from transit_od.oda.solution import FlowBlock, Solution
+from transit_od.parallel import in_order
+
+Blocks = Callable[[], Iterator[FlowBlock]]
+
+
+def continuous_answer(dual: Dual, demand: Floats, epsilon: float, bound: float) -> Solution:
+    """Return the solution whose flows are worked out again, a block at a time, when asked for."""
+
+    def block(pairs: Ints) -> FlowBlock:
+        traced = _blended(dual, pairs)
+        flow = traced.new * np.repeat(demand[pairs], np.diff(traced.start))
+        return FlowBlock(pairs, dual.routes.entries(traced), flow)
+
+    def blocks() -> Iterator[FlowBlock]:
+        return in_order(block, dual.routes.blocks(), dual.routes.workers)
+
+    return _solution(dual, demand, blocks, epsilon, bound)
+
+
+def whole_answer(dual: Dual, demand: Floats, epsilon: float, bound: float, seed: int) -> Solution:
+    """Return the solution in whole passengers, with the total of the continuous one."""
+    routes, wanted = dual.routes, dual.load(demand)
+    kept: list[tuple[Ints, Traced]] = []
+    with progress.step("Rounding to whole passengers", routes.pair_count) as advance:
+        whole = whole_demand(dual, demand, wanted, seed)
+        rounder = FlowRounder(dual.model.problem, wanted, dual.load(whole) - wanted)
+        traces = in_order(
+            lambda pairs: (pairs, _blended(dual, pairs)), routes.blocks(), routes.workers
+        )
+        for pairs, traced in traces:
+            flow = rounder.round(pairs, routes.entries(traced), whole[pairs], traced.new, epsilon)
+            used = np.flatnonzero((flow > 0) | (traced.old > 0))
+            start, arc = np.searchsorted(used, traced.start), traced.arc[used].astype(np.uint32)
+            kept.append((pairs, Traced(start, arc, traced.old[used], flow[used].astype(np.int32))))
+            advance(len(pairs))
+
+    def blocks() -> Iterator[FlowBlock]:
+        return (FlowBlock(pairs, routes.entries(t), t.new.astype(float)) for pairs, t in kept)
+
+    return _solution(dual, whole, blocks, epsilon, bound)
+
+
+def _blended(dual: Dual, pairs: Ints) -> Traced:
+    traced, flexible = dual.routes.trace(pairs, dual.split), dual.flexible[pairs]
+    if (flexible == 1).all():
+        return traced
+    share = np.repeat(flexible, np.diff(traced.start))
+    return traced._replace(new=traced.old + share * (traced.new - traced.old))
+
+
+def _solution(dual: Dual, demand: Floats, blocks: Blocks, epsilon: float, bound: float) -> Solution:
+    model, size = dual.model, dual.model.problem.edge_count
+
+    def add_up(block: FlowBlock) -> tuple[Floats, float]:
+        flow = np.bincount(block.routes.edge, block.flow, size).astype(float)
+        return flow, objective.route_cost(model, block.routes, block.flow)
+
+    edge_flow, cost = np.zeros(size), float(objective.demand_cost(model, demand).sum())
+    for flow, route_cost in in_order(add_up, blocks(), dual.routes.workers):
+        edge_flow += flow
+        cost += route_cost
+    cost += objective.misfit_cost(model, edge_flow)
+    return Solution(demand, edge_flow, blocks, cost, min(bound, cost), epsilon, "decomposition")
