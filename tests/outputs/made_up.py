@@ -77,10 +77,10 @@ def route_segments(table, counts):
     key = ["route_id", "direction_id", "from_stop_id", "to_stop_id"]
     totals = {"load_before": "sum", "load_after": "sum", "geometry": "first"}
     table = pd.DataFrame(table).groupby(key, dropna=False).agg(totals).reset_index()
-    names = {"stop_id": "from_stop_id", "role": "observed_role"}
+    names = {"stop_id": "from_stop_id"}
     single = counts[counts["group"].isna() & counts["route_id"].notna()].rename(columns=names)
     on = ["route_id", "from_stop_id", "to_stop_id"]
-    table = table.merge(single[[*on, "observed", "observed_role"]], how="left", on=on)
+    table = table.merge(single[[*on, "observed", "role"]], how="left", on=on)
     return gpd.GeoDataFrame(table, crs=4326)
 
 
@@ -125,7 +125,8 @@ def made_up_result(*, lines=LINES, counts=COUNTS, cells=CELLS, **summary):
             "repairs": [f"Moved the stop {HOSTILE}."],
             "warnings": [],
             "accounting": [{"source": "counts.csv", "outcome": "used", "reason": "", "rows": 7}],
-            "options": {"bounds": [0.9, 1.1], "integer": True, "zones": None},
+            "inputs": {"gtfs": [{"path": "/private/feed.zip", "sha256": "ab12" * 16}]},
+            "options": {"gtfs": "/private/feed.zip", "out": "/private", "bounds": [0.9, 1.1]},
             **summary,
         },
     )

@@ -128,8 +128,9 @@ def plot_profile(result: Tables, route_id: str, branch: int = 0, *, ax: Axes | N
     ax.stairs(profile.after, stops, fill=True, color=PALE_BLUE)
     ax.stairs(profile.after, stops, baseline=None, color=BLUE, linewidth=2, label="After")
     ax.stairs(profile.before, stops, baseline=None, color=GREY, linestyle="--", label="Before")
-    if profile.all_routes is not None:
-        ax.stairs(profile.all_routes, stops, baseline=None, color=INK, label="All routes, after")
+    if np.isfinite(apart := profile.counted_apart).any():
+        label = "All routes, after" if profile.all_routes else "Counted services, after"
+        ax.stairs(apart, stops, baseline=None, color=INK, label=label)
     for withheld, ink, marker in ((False, INK, "o"), (True, ORANGE, "D")):
         steps = np.flatnonzero(np.isfinite(profile.observed) & (profile.withheld == withheld))
         if len(steps):

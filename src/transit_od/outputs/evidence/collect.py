@@ -25,12 +25,15 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
     if result.od is None or result.counts is None:
         raise InputError("This result has no updated matrix to judge. Run update or solve.")
     names, hours = Names(result), result.summary.get("window_hours")
+    change, fit = change_figures(result, names), {}
+    for role in ROLES:
+        counts = scored_counts(result, role)
+        counts["scaled"] = counts["before"] * (1 if change["growth"] is None else change["growth"])
+        fit[role] = fit_figures(counts, hours, options, names)
     figures = {
         "thresholds": asdict(options),
-        "fit": {
-            role: fit_figures(scored_counts(result, role), hours, options, names) for role in ROLES
-        },
-        "change": change_figures(result, names),
+        "fit": fit,
+        "change": change,
         "unseen": unseen_figures(result, names),
     }
     sentences = verdict(figures, result.summary, options)

@@ -20,7 +20,7 @@ def fit_figures(
     """Score one set of counts, as from ``scored_counts``, over a window of so many hours.
 
     Without a window there are no hourly flows: no GEH is given, and every count above zero is
-    judged against its band.
+    judged against its band. ``counts`` also needs ``scaled``: the flows before, times growth.
     """
     if counts.empty:
         return None
@@ -53,7 +53,7 @@ def _scores(counts: pd.DataFrame, hours: float | None, options: ReportOptions) -
         "counts": len(counts),
         "judged": int(judged.sum()),
         "mean_observed": float(observed.mean()),
-        **{stage: stage_scores(stage) for stage in STAGES},
+        **{stage: stage_scores(stage) for stage in (*STAGES, "scaled")},
     }
 
 

@@ -32,9 +32,9 @@ def verdict(figures: Figures, summary: dict[str, Any], options: ReportOptions) -
     ]
 
 
-def _trend(scores: Figures) -> int:
-    """Return -1 if the error clearly fell, 1 if it clearly rose, else 0."""
-    before, after = scores["before"]["rmse"], scores["after"]["rmse"]
+def _trend(scores: Figures, start: str = "before") -> int:
+    """Return -1 if the error clearly fell from a stage to the end, 1 if it clearly rose, else 0."""
+    before, after = scores[start]["rmse"], scores["after"]["rmse"]
     if abs(after - before) <= CLEAR_CHANGE * before + 1e-6:
         return 0
     return 1 if after > before else -1
@@ -60,9 +60,13 @@ def _headline(
     comparison = {-1: "better than", 0: "about as well as", 1: "worse than"}[trend]
     if poor and trend == 0:
         comparison = "no better than"
-    rest = ", but the error is still large" if poor and trend < 0 else ""
+    rest = ""
+    if trend < 0 and poor:
+        rest = ", but the error is still large"
+    elif trend < 0 and _trend(withheld, "scaled") >= 0:
+        rest = ", but plain scaling does as well"
     text = f"{new} predicts withheld counts {comparison} {old}{rest}."
-    return Sentence(text, trend >= 0 or poor or synthetic)
+    return Sentence(text, trend >= 0 or bool(rest) or synthetic)
 
 
 def _error(scores: Figures) -> str:
@@ -84,6 +88,9 @@ def _on_fit(
     if withheld:
         counts = plural(withheld["counts"], "count")
         text = f"On {counts} withheld from the fit, {_error(withheld)}."
+        before, scaled = (withheld[stage]["percent_rmse"] for stage in ("before", "scaled"))
+        if before is not None and scaled < (1 - CLEAR_CHANGE) * before:
+            text += f" Scaling the reference by growth, and nothing more, gives {scaled:.1f}%."
         if few := withheld["counts"] < FEW_WITHHELD:
             text += " So few make a weak test."
         yield Sentence(text, few or _trend(withheld) > 0 or _poor(withheld, options))
@@ -124,7 +131,7 @@ def _on_change(change: Figures, synthetic: bool, options: ReportOptions) -> Iter
         yield Sentence(text)
         return
     scaled = change["growth"] is not None and abs(change["growth"] - 1) > 1e-9
-    text += f" {'Growth apart, the' if scaled else 'The'} cells' changes add up to "
+    text += f" {'Growth apart, the' if scaled else 'The'} changes to the cells add up to "
     text += f"{percent(moved)} of the trips."
     if large := moved > options.report_large_change:
         text += " The matrix moved a lot: check the largest changes against what you know."
@@ -148,6 +155,10 @@ def _on_unseen(unseen: Figures, options: ReportOptions) -> Iterator[Sentence]:
 
 
 def _on_run(summary: dict[str, Any]) -> Iterator[Sentence]:
+    if (truth := summary.get("accuracy")) and truth["pairs"]:
+        old, new = truth["rmse_reference"], truth["rmse_estimate"]
+        text = f"Against the matrix given as the truth, the RMSE went from {old:,.2f} to "
+        yield Sentence(f"{text}{new:,.2f} trips a cell.", new > old)
     if summary.get("epsilon_is_smallest") is False:
         yield Sentence(f"ε = {summary['epsilon']:g} is not proved to be the smallest.", True)
     listed = [

@@ -131,7 +131,7 @@ def _network(result: Tables, names: Names) -> Data:
             "link": link.tolist(),
             "route": [route_row[route] for route in texts(parts, "route_id")],
             "observed": _numbers(floats(parts, "observed")),
-            "withheld": [int(role == ROLES["withheld"]) for role in texts(parts, "observed_role")],
+            "withheld": [int(role == ROLES["withheld"]) for role in texts(parts, "role")],
             **_before_and_after(parts, "load"),
         },
         "zones": _paths(shapely.get_rings(shapely.get_parts(plane.project(zones))))
@@ -150,6 +150,7 @@ def _routes(result: Tables, names: Names, stop_row: dict[str, int]) -> Data:
     ids, profiles = texts(result.routes, "route_id"), load_profiles(result)
 
     def branch(profile: Profile) -> Data:
+        apart = profile.counted_apart
         return {
             "direction": profile.direction,
             "stops": [stop_row[stop] for stop in profile.stops],
@@ -157,7 +158,8 @@ def _routes(result: Tables, names: Names, stop_row: dict[str, int]) -> Data:
             "after": _numbers(profile.after),
             "observed": _numbers(profile.observed),
             "withheld": np.flatnonzero(profile.withheld).tolist(),
-            "all_routes": None if profile.all_routes is None else _numbers(profile.all_routes),
+            "counted": None if np.isnan(apart).all() else _numbers(apart),
+            "all_routes": profile.all_routes,
         }
 
     return {

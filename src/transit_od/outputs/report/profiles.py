@@ -39,10 +39,19 @@ class Count(NamedTuple):
 class Profile:
     """The loads along one stop pattern, with one value for each step from a stop to the next.
 
-    A step's load is that of all the route's lines that pass along it, stopping or not. It has an
-    ``observed`` load (else NaN) if all of them were counted there, which is ``withheld`` if none
-    of those counts was fitted. A branch with no count of its own takes those made over all routes
-    together, if there are any; ``all_routes`` then has the modelled load to compare them with.
+    A step's load is that of all the route's lines that pass along it, stopping or not.
+
+    Attributes
+    ----------
+    observed
+        The counts of those lines, added up; NaN where there is none.
+    withheld
+        Whether none of those counts was fitted.
+    counted
+        The load after of the services that were counted. It is less than ``after`` where only
+        some lines were, and can be more with ``all_routes``.
+    all_routes
+        The branch has no count of its own, and shows those made over all routes together.
     """
 
     direction: str
@@ -51,7 +60,14 @@ class Profile:
     after: Floats
     observed: Floats
     withheld: Bools
-    all_routes: Floats | None = None
+    counted: Floats
+    all_routes: bool = False
+
+    @property
+    def counted_apart(self) -> Floats:
+        """``counted`` where it is not the load that is drawn anyway, else NaN."""
+        same = np.isclose(self.counted, self.after) & (not self.all_routes)
+        return np.where(same, np.nan, self.counted)
 
 
 def load_profiles(result: Tables, route_id: str | None = None) -> dict[str, list[Profile]]:
@@ -93,14 +109,14 @@ def _take_shared_counts(profile: Profile, shared: dict[tuple[str, str], Count]) 
     steps = list(pairwise(profile.stops))
     if any(ends in shared for ends in steps):
         counts = [shared.get(ends, Count(np.nan, False, np.nan)) for ends in steps]
-        profile.observed, profile.withheld, profile.all_routes = map(
-            np.array, zip(*counts, strict=True)
-        )
+        columns = (np.array(column) for column in zip(*counts, strict=True))
+        profile.observed, profile.withheld, profile.counted = columns
+        profile.all_routes = True
 
 
 def _route_counts(table: pd.DataFrame) -> dict[tuple[str, str], dict[tuple[str, str], Count]]:
     table = table[np.isfinite(floats(table, "observed"))]
-    keys = ("route_id", "direction_id", "from_stop_id", "to_stop_id", "observed_role")
+    keys = ("route_id", "direction_id", "from_stop_id", "to_stop_id", "role")
     values = (floats(table, "observed"), floats(table, "load_after"))
     found: dict[tuple[str, str], dict[tuple[str, str], Count]] = defaultdict(dict)
     for route, direction, start, end, role, observed, after in zip(
@@ -161,8 +177,8 @@ def _add_up(
     spans: dict[tuple[int, int], tuple[int, int]],
     counts: dict[tuple[str, str], Count],
 ) -> Profile:
-    before, after, observed = np.zeros((3, len(axis)))
-    withheld = np.ones(len(axis), dtype=bool)
+    before, after, observed, counted = np.zeros((4, len(axis)))
+    fitted, withheld = np.zeros((2, len(axis)), dtype=bool)
     places = defaultdict(set)
     for (line, at), (first, last) in spans.items():
         hop = lines[line][at]
@@ -171,8 +187,10 @@ def _add_up(
         places[hop.start, hop.end].add((first, last))
     for ends, passes in places.items():
         # Where a loop rides one stretch twice, its count is of both passes and fits neither.
-        count = counts.get(ends) if len(passes) == 1 else None
-        for first, last in passes:
-            observed[first:last] += count.observed if count else np.nan
-            withheld[first:last] &= bool(count and count.withheld)
-    return Profile(direction, _stops(axis), before, after, observed, withheld)
+        if ends in counts and len(passes) == 1:
+            count, steps = counts[ends], slice(*passes.pop())
+            observed[steps] += count.observed
+            counted[steps] += count.after
+            (withheld if count.withheld else fitted)[steps] = True
+    observed[~(fitted | withheld)] = counted[~(fitted | withheld)] = np.nan
+    return Profile(direction, _stops(axis), before, after, observed, withheld & ~fitted, counted)

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
+from pathlib import PureWindowsPath
 from typing import Any
 
 import jinja2
@@ -29,6 +30,7 @@ def render_report(result: Tables) -> str:
         "page.html.j2",
         result,
         evidence=figures,
+        record=_record(result.summary),
         has_network=data["network"] is not None,
         data=Markup(text.replace("<", "\\u003c")),
         style=_inline(STYLES),
@@ -39,6 +41,23 @@ def render_report(result: Tables) -> str:
 def notebook_view(result: Tables) -> str:
     """Return the verdict and the table of fit as a piece of HTML, without scripts."""
     return _render("notebook.html.j2", result, evidence=stored_evidence(result))
+
+
+def _record(summary: dict[str, Any]) -> dict[str, Any]:
+    """Return what it takes to repeat the run. A report is passed on, so it names no folder."""
+    inputs = summary.get("inputs", {})
+    described = {
+        option: [
+            f"{file_name(item['path'] or 'a table')} ({item['sha256'][:12]})" for item in items
+        ]
+        for option, items in inputs.items()
+    }
+    options = summary.get("options", {})
+    return {
+        "Input files, with the start of their SHA-256": described,
+        "Settings that the solver used": summary.get("settings"),
+        "Options": {key: value for key, value in options.items() if key not in (*inputs, "out")},
+    }
 
 
 def _render(template: str, result: Tables, **values: Any) -> str:
@@ -60,16 +79,15 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for write in (
-        wording.fixed,
-        wording.riders,
-        wording.percent,
-        wording.plural,
-        long_date,
-        leaves,
-    ):
+    numbers = (wording.fixed, wording.riders, wording.percent, wording.plural)
+    for write in (*numbers, file_name, long_date, leaves):
         environment.filters[write.__name__] = write
     return environment
+
+
+def file_name(path: str) -> str:
+    """Return the last part of a path, written on any system."""
+    return PureWindowsPath(path).name
 
 
 def long_date(date: str) -> str:

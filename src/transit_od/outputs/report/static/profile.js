@@ -1,9 +1,10 @@
 // The route picker, and a load profile for each direction and branch of the route.
 
-function stepTip({ stops, before, after, observed, withheld, all_routes: shared }, step) {
+function stepTip({ stops, before, after, observed, withheld, counted, all_routes: shared }, step) {
   const names = stops.slice(step, step + 2).map((stop) => DATA.network.stops.name[stop]);
   const count = `${withheld.includes(step) ? "Withheld" : "Fitted"} count${shared ? ", all routes" : ""}`;
-  const rows = [["Before", before], ["After", after], ["All routes, after", shared], [count, observed]];
+  const others = shared ? "All routes, after" : "Counted services, after";
+  const rows = [["Before", before], ["After", after], [others, counted], [count, observed]];
   const known = rows.filter(([, values]) => values?.[step] != null);
   return [names.join(" → "), known.map(([label, values]) => [label, riders(values[step])])];
 }
@@ -33,7 +34,7 @@ function drawProfile(branch, width, top) {
   add("path", { class: "area", d: `${stairs(branch.after)}V${bottom}H${left}Z` });
   add("path", { class: "line before", d: stairs(branch.before) });
   add("path", { class: "line after", d: stairs(branch.after) });
-  if (branch.all_routes) add("path", { class: "line shared", d: stairs(branch.all_routes) });
+  if (branch.counted) add("path", { class: "line counted", d: stairs(branch.counted) });
 
   const every = Math.ceil(19 / pitch);
   names.forEach((name, stop) => {
@@ -82,11 +83,11 @@ function showRoute(route) {
     ...total(" · Passenger-km", "passenger_km"),
   );
   const branches = routes.branches[route];
-  const values = branches.flatMap((b) => [b.before, b.after, b.observed, b.all_routes ?? []]);
+  const values = branches.flatMap((b) => [b.before, b.after, b.observed, b.counted ?? []]);
   const [box, top] = [byId("branches"), axisTop(...values)];
   const panel = (branch) => html("div", {}, branchHeading(branch), drawProfile(branch, box.clientWidth, top));
   box.replaceChildren(...branches.map(panel));
-  byId("key-shared").hidden = !branches.some((branch) => branch.all_routes);
+  byId("key-counted").hidden = !branches.some((branch) => branch.counted);
 }
 
 /** Options for a select, in the order of a timetable: route 2 before route 10. */

@@ -1,0 +1,103 @@
+"""The verdict says what the figures show, and warns of what they do not."""
+
+import pytest
+
+from tests.outputs.made_up import made_up_result
+from transit_od.options.report import ReportOptions
+from transit_od.outputs.evidence import evidence
+from transit_od.outputs.report import render_report
+
+STEADY = [("A", "C", 100, 100, 105, "updated", 2.0, 0.0)]
+
+
+def counts(role, before, after, *, reassigned=None, observed=100, size=20):
+    values = (observed, before, after if reassigned is None else reassigned, after)
+    return [("load", "A", "B", None, None, role, row, *values) for row in range(size)]
+
+
+GOOD = counts("fit", 150, 101) + counts("validation", 150, 110)
+
+
+def judge(rows=GOOD, cells=STEADY, options=None, **summary):
+    result = made_up_result(counts=rows, cells=cells, **{"repairs": [], **summary})
+    found = evidence(result, options or ReportOptions())
+    assert found["verdict"][0] in render_report(result) or options
+    return found["verdict"], " ".join(found["cautions"])
+
+
+def test_a_good_update_has_no_caution_yet_fit_is_still_no_proof():
+    verdict, cautions = judge()
+    assert cautions == ""
+    assert verdict[0] == "The updated matrix predicts withheld counts better than the old one."
+    assert (
+        "20 counts withheld from the fit, the error (%RMSE) fell from 50.0% to 10.0%" in verdict[1]
+    )
+    assert "from 50.0% to 1.0%. That is no proof" in verdict[2]
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        (counts("fit", 150, 100), "has had no independent test"),
+        (counts("fit", 150, 100), "No count was withheld"),
+        (counts("fit", 150, 140), "fits its counts poorly"),
+        (counts("fit", 150, 100) + counts("validation", 110, 120), "worse than the old one"),
+        (counts("fit", 150, 100) + counts("validation", 110, 120), "rose from 10.0% to 20.0%"),
+        (counts("fit", 150, 100) + counts("validation", 110, 90), "about as well as"),
+        (counts("fit", 150, 100) + counts("validation", 150, 149), "no better than"),
+        (counts("fit", 150, 100) + counts("validation", 190, 140), "error is still large"),
+        (counts("fit", 150, 100) + counts("validation", 150, 100, size=3), "weak test"),
+        (counts("fit", 150, 100, reassigned=140), "has an error of 40.0%"),
+        (counts("fit", 9, 4, observed=0), "(RMSE, in passengers) fell from 9.0 to 4.0"),
+        (counts("unmatched", None, None), "No count could be fitted"),
+        (GOOD + counts("unmatched", None, None, size=10), "10 counts (20%) could not be used"),
+    ],
+)
+def test_warnings_about_the_counts(rows, warning):
+    assert warning in judge(rows)[1]
+
+
+@pytest.mark.parametrize(
+    ("cell", "warning"),
+    [
+        (("A", "D", 100, 100, 200, "updated", 3.0, 0.0), "moved a lot"),
+        (("A", "D", 105, 105, 105, "updated", 3.0, 1.0), "50% cross no fitted count"),
+        (("A", "Z", 105, 105, 105, "unreachable", None, None), "50% have no route"),
+        (("A", "D", 0, 105, 105, "seeded", 3.0, 0.0), "50% are to or from places"),
+    ],
+)
+def test_warnings_about_the_matrix(cell, warning):
+    assert warning in judge(cells=[*STEADY, cell])[1]
+
+
+def test_growth_is_not_a_matrix_bent_out_of_shape_nor_to_the_updates_credit():
+    halved = [("A", "C", 200, 100, 100, "updated", 2.0, 0.0)]
+    verdict, cautions = judge(counts("fit", 220, 100) + counts("validation", 220, 110), halved)
+    assert cautions == verdict[0]
+    assert verdict[0].endswith("but plain scaling does as well.")
+    assert verdict[1].endswith("gives 10.0%.")
+
+
+def test_a_synthetic_reference_is_named_in_the_first_sentence():
+    verdict, cautions = judge(synthetic_reference=True)
+    assert verdict[0].startswith("The synthetic matrix")
+    assert "modelled, not observed" in cautions
+
+
+def test_an_unproved_epsilon_and_a_lost_truth_are_owned_up_to():
+    accuracy = {"pairs": 1, "rmse_reference": 1.0, "rmse_estimate": 2.0}
+    cautions = judge(epsilon_is_smallest=False, accuracy=accuracy)[1]
+    assert "ε = 0.1 is not proved" in cautions
+    assert "from 1.00 to 2.00" in cautions
+
+
+def test_thresholds_move_the_verdict():
+    cautions = judge(options=ReportOptions(report_poor_fit=5, report_large_change=0.01))[1]
+    assert "still large" in cautions
+    assert "moved a lot" in cautions
+
+
+@pytest.mark.parametrize("trips", [(0, 0, 0), (0, 0, 5), (5, 0, 0)])
+def test_an_empty_matrix_still_gets_a_verdict(trips):
+    verdict, _ = judge(cells=[("A", "C", *trips, "updated", 2.0, 0.0)])
+    assert any(text.startswith(f"Trips went from {trips[0]} to {trips[2]}") for text in verdict)
