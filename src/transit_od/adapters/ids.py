@@ -66,6 +66,11 @@ def describe_matches(matches: pd.DataFrame) -> str:
     )
 
 
+def plain_id(text: str) -> str:
+    """Return a label without what saving it may change: letter case, spaces and zeros."""
+    return _number(_loose(text))
+
+
 def some(values: Iterable[Any], limit: int = 5) -> str:
     """List the first few distinct values for a message."""
     distinct = list(dict.fromkeys(str(value) for value in values))
@@ -84,7 +89,7 @@ def _readings(
         ("letter case", _lookup(known, known, _loose)),
     ]
     if codes is not None:
-        by_code = _lookup(known, codes, lambda code: _number(_loose(code)))
+        by_code = _lookup(known, codes, plain_id)
         as_codes = sum(bool(by_code(value)) for value in values)
         as_ids = sum(any(lookup(value) for _, lookup in readings) for value in values)
         readings.insert(0 if as_codes > as_ids else len(readings), ("code", by_code))

@@ -2,7 +2,13 @@
 
 from transit_od.adapters.tables.encoding import decode
 from transit_od.adapters.tables.grid import Grid, Source, Spelling
-from transit_od.adapters.tables.header import find_table, plain_name, read_table
+from transit_od.adapters.tables.header import (
+    find_table,
+    first_sheet,
+    header_row,
+    plain_name,
+    read_table,
+)
 from transit_od.adapters.tables.sources import read_grids, source_name
 from transit_od.adapters.tables.table import Table
 
@@ -13,6 +19,8 @@ __all__ = [
     "Table",
     "decode",
     "find_table",
+    "first_sheet",
+    "header_row",
     "plain_name",
     "read_grids",
     "read_table",

@@ -49,10 +49,18 @@ def read_table(
     known = [*expected, *(columns or {}).values()]
     scores = [header_row(grid, known)[1] for grid in grids]
     fitting = [grid for grid, score in zip(grids, scores, strict=True) if score == max(scores)]
-    if len(fitting) > 1 and max(scores):
+    option = f"--{spelling.flags}-sheet" if spelling and spelling.flags else None
+    grid = first_sheet(fitting, notes, option) if max(scores) else grids[0]
+    return find_table(grid, notes, expected=expected, columns=columns, spelling=spelling)
+
+
+def first_sheet(fitting: list[Grid], notes: Notes, option: str | None) -> Grid:
+    """Return the first of the sheets that could be meant, and warn if there are others."""
+    if len(fitting) > 1:
         others = some(grid.name.rpartition("sheet ")[2].strip("'") for grid in fitting[1:])
-        notes.warn(f"{fitting[0].name} was read, and not {others}. Name a sheet to read another.")
-    return find_table(fitting[0], notes, expected=expected, columns=columns, spelling=spelling)
+        remedy = f"Give {option} to read another." if option else "Put the one to read first."
+        notes.warn(f"{fitting[0].name} was read, and not {others}. {remedy}")
+    return fitting[0]
 
 
 def find_table(

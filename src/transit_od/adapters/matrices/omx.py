@@ -1,0 +1,107 @@
+"""Open Matrix files."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from transit_od.adapters import limits
+from transit_od.adapters.ids import some
+from transit_od.adapters.matrices.dense import long_form, refuse_repeats
+from transit_od.adapters.tables.grid import cell_text
+from transit_od.errors import InputError
+from transit_od.notes import Notes
+from transit_od.options.matrices import MatrixOptions
+
+
+def require_omx() -> Any:
+    """Return the openmatrix module, or say how to install it."""
+    try:
+        import openmatrix
+    except ImportError:
+        raise InputError(
+            "OMX files need the openmatrix package. Install it with: pip install openmatrix"
+        ) from None
+    return openmatrix
+
+
+def is_omx(path: Path) -> bool:
+    """Tell by its name whether a file is OMX."""
+    return path.suffix.lower() in (".omx", ".h5", ".hdf5") and path.is_file()
+
+
+def read_omx(path: Path, name: str, options: MatrixOptions, notes: Notes) -> pd.DataFrame:
+    """Return the cells of one of a file's matrices."""
+    try:
+        with require_omx().open_file(str(path)) as file:
+            tables = file.list_matrices()
+            table = _choose(tables, options.matrix_sheet, "trips", name, "matrix", "--matrix-sheet")
+            matrix = file[table]
+            if matrix.ndim != 2 or matrix.dtype.kind not in "iuf":
+                raise InputError(f"{name}: {table!r} is not a matrix of numbers. Choose another.")
+            limits.check_shape(name, *matrix.shape)
+            origins, destinations = _labels(file, matrix.shape, name, options, notes)
+            values = matrix[:]
+            missing = matrix.attrs.get("NA")
+    except (OSError, KeyError) as error:
+        raise InputError(f"{name} cannot be read as OMX: {error}. Write it again.") from None
+    blank = np.isnan(values) | (values == missing)
+    if values[blank].any():
+        notes.repair(f"{name}: {blank.sum():,} cells with no value were read as 0.")
+        values[blank] = 0
+    if (bad := np.argwhere((values < 0) | np.isinf(values))).size:
+        row, column = bad[0]
+        raise InputError(
+            f"{name}, matrix {table!r}: {origins[row]} → {destinations[column]} is "
+            f"{values[row, column]}. Trips must be finite, and not negative."
+        )
+    return long_form(values, origins, destinations, name, notes)
+
+
+def write_omx(cells: pd.DataFrame, path: Path) -> None:
+    """Write the matrix ``trips`` and the lookup ``place``: integers if all ids are, else text."""
+    places = sorted({*cells["origin"].unique(), *cells["destination"].unique()})
+    if all(re.fullmatch(r"0|[1-9][0-9]{0,8}", place) for place in places):
+        places.sort(key=int)
+        lookup = np.array([int(place) for place in places], dtype=np.int32)
+    else:
+        lookup = np.array([place.encode() for place in places])
+    limits.check_shape("The OMX matrix", len(places), len(places))
+    index = pd.Index(places)
+    values = np.zeros((len(places), len(places)))
+    rows, columns = index.get_indexer(cells["origin"]), index.get_indexer(cells["destination"])
+    values[rows, columns] = cells["trips"]
+    with require_omx().open_file(str(path), "w") as file:
+        file.create_matrix("trips", obj=values)
+        file.create_mapping("place", lookup)
+
+
+def _choose(
+    present: list[str], wanted: str | None, usual: str, name: str, kind: str, option: str
+) -> str:
+    if wanted is None and len(present) == 1:
+        return present[0]
+    if (wanted or usual) in present:
+        return wanted or usual
+    cause = f"has no {kind} {wanted!r}" if wanted else f"does not have just one {kind}"
+    raise InputError(f"{name} {cause}. Give {option} one of: {some(present, 30) or '(none)'}.")
+
+
+def _labels(
+    file: Any, shape: tuple[int, int], name: str, options: MatrixOptions, notes: Notes
+) -> list[np.ndarray]:
+    lookups = {title: file.map_entries(title) for title in file.list_mappings()}
+    if not lookups and options.matrix_lookup is None:
+        notes.warn(f"{name} has no lookup, so its places were numbered from 1.")
+        return [np.arange(1, size + 1).astype(str).astype(object) for size in shape]
+    axes = []
+    for size, axis in zip(shape, ("rows", "columns"), strict=True):
+        fitting = [title for title, entries in lookups.items() if len(entries) == size]
+        wanted = options.matrix_lookup if shape[0] == shape[1] or len(fitting) > 1 else None
+        title = _choose(fitting, wanted, "place", name, "lookup", "--matrix-lookup")
+        labels = np.array([cell_text(entry) or "" for entry in lookups[title]], dtype=object)
+        refuse_repeats(labels, name, axis)
+        axes.append(labels)
+    return axes

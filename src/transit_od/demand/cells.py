@@ -1,0 +1,156 @@
+"""A matrix's cells, placed on the network."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from transit_od.adapters.ids import describe_matches, match_ids, some
+from transit_od.adapters.matrices import merge_cells, read_frozen, rename_places
+from transit_od.arrays import Bools
+from transit_od.errors import InputError
+from transit_od.notes import Notes
+from transit_od.options.matrices import MatrixOptions
+
+if TYPE_CHECKING:
+    from transit_od.network.model import Network
+
+ENDS = ["origin", "destination"]
+
+
+def place_cells(
+    matrix: pd.DataFrame, network: Network, options: MatrixOptions, notes: Notes, *, name: str
+) -> pd.DataFrame:
+    """Match a matrix's places to the network's, and say what becomes of each cell.
+
+    Returns
+    -------
+    DataFrame
+        Every cell: ``origin`` and ``destination`` (as the feed or the zones spell them),
+        ``reference``, ``origin_node`` and ``destination_node`` (-1 if none), ``status`` ("" for a
+        cell to assign, "same_place" or "unreachable") and ``frozen``.
+    """
+    matches = _match_places(matrix, network)
+    _report_matches(matrix, matches, network, name, notes)
+    matrix = merge_cells(rename_places(matrix, matches["id"].dropna()), name, notes)
+    cells = matrix[[*ENDS, "trips"]].rename(columns={"trips": "reference"}).reset_index(drop=True)
+    places = pd.Index(network.places["place"])
+    for end in ENDS:
+        nodes = np.append(network.places[f"{end}_node"].to_numpy(np.int64), -1)
+        codes, distinct = pd.factorize(cells[end])
+        cells[f"{end}_node"] = nodes[places.get_indexer(distinct)][codes]
+    same = cells["origin"] == cells["destination"]
+    placed = (cells["origin_node"] >= 0) & (cells["destination_node"] >= 0)
+    kinds = pd.array(["same_place", "", "unreachable"], dtype="str")
+    cells["status"] = kinds.take(np.select([same, placed], [0, 1], 2))
+    cells["frozen"] = frozen_cells(cells, options, notes, network)
+    return cells
+
+
+def frozen_cells(
+    cells: pd.DataFrame, options: MatrixOptions, notes: Notes, network: Network | None = None
+) -> Bools:
+    """Tell which cells the table of frozen cells names. A blank in it stands for all places."""
+    frozen = np.zeros(len(cells), dtype=bool)
+    if options.frozen is None:
+        return frozen
+    table = read_frozen(options.frozen, options, notes)
+    present = pd.concat([cells[end] for end in ENDS]).unique()
+    labels = pd.concat([table.frame[end] for end in ENDS])
+    ids = match_ids(labels, present)["id"]
+    if network is not None:
+        ids = _match_places(table.frame, network)["id"].combine_first(ids)
+    for end in ENDS:
+        unknown = table.frame[end].isin(ids.index[ids.isna()])
+        table.refuse(unknown, end, f"is not a place. The matrix has {some(present)}.")
+    rules = rename_places(table.frame, ids)
+    used = np.zeros(len(rules), dtype=bool)
+    for ends in (ENDS, ENDS[:1], ENDS[1:]):
+        applies = (rules.notna() == rules.columns.isin(ends)).all(axis="columns").to_numpy()
+        named, given = (pd.MultiIndex.from_frame(frame[ends]) for frame in (rules[applies], cells))
+        frozen |= given.isin(named)
+        used[applies] = named.isin(given)
+    if not used.all():
+        notes.warn(
+            f"{table.name}: rows that name no cell of the matrix freeze nothing "
+            f"({(~used).sum():,}, the first is row {table.row(int(np.argmin(used)))})."
+        )
+    return frozen
+
+
+def _match_places(cells: pd.DataFrame, network: Network) -> pd.DataFrame:
+    """Match labels to zones, and what is left to the feed's stops, served or not."""
+    labels = pd.concat([cells[end].drop_duplicates() for end in ENDS]).dropna().unique()
+    places = network.places
+    zones = places.loc[places["kind"] == "zone", "place"]
+    stops = pd.concat([pd.DataFrame(network.stops), network.feed.stops]).drop_duplicates("stop_id")
+    stops = stops.reindex(columns=["stop_id", "stop_name", "stop_code", "parent_station"])
+    stops = stops[~stops["stop_id"].isin(zones)]
+    matches = match_ids(
+        labels, stops["stop_id"], names=stops["stop_name"], codes=stops["stop_code"]
+    )
+    served = set(places["place"])
+    station = dict(stops[["stop_id", "parent_station"]].dropna().to_numpy(object))
+    for label, candidates in matches.loc[matches["id"].isna(), "candidates"].items():
+        # A name that a station shares with its platforms, or with stops out of use, is its own.
+        in_use = [stop for stop in candidates if stop in served] or candidates
+        meant = {station.get(stop, stop) for stop in in_use} if len(in_use) > 1 else set(in_use)
+        if len(meant) == 1:
+            matches.loc[label, "id"] = meant.pop()
+    as_zones = match_ids(labels, zones)
+    in_zones = as_zones["id"].notna()
+    if in_zones.sum() * 2 > len(labels):
+        # Among zones, only a stop's exact id is a stop: zone 12 is not the stop with the code 12.
+        in_zones |= matches["how"] != "id"
+    else:
+        in_zones &= matches["how"] != "id"
+    return pd.concat([as_zones[in_zones], matches[~in_zones]]).reindex(matches.index)
+
+
+def _report_matches(
+    matrix: pd.DataFrame, matches: pd.DataFrame, network: Network, name: str, notes: Notes
+) -> None:
+    if inexact := describe_matches(matches):
+        notes.repair(f"{name}: places were matched, {inexact}.")
+    places = network.places
+    kind = matches["id"].map(places.set_index("place")["kind"])
+    total = matrix["trips"].sum()
+
+    def trips_at(labels: pd.Index) -> float:
+        at = matrix["origin"].isin(labels) | matrix["destination"].isin(labels)
+        return float(matrix.loc[at, "trips"].sum())
+
+    unknown = matches[matches["id"].isna()]
+    if len(unknown):
+        cause = (
+            f"{len(unknown):,} of its {len(matches):,} places are unknown: {some(unknown.index)}."
+        )
+        for label, candidates in unknown["candidates"][unknown["how"] != ""].head(3).items():
+            cause += f" {label!r} could be {some(candidates)}."
+        remedy = "Give --matrix-codes, a table from the matrix's labels to ids"
+        remedy += "." if network.zones is not None else ", or --zones if its places are zones."
+        ends = sum(matrix.loc[matrix[end].isin(unknown.index), "trips"].sum() for end in ENDS)
+        if (
+            ends > total
+            or len(unknown) == len(matches)
+            or (ends and len(unknown) * 2 > len(matches))
+        ):
+            sides = "; ".join(f"{k}s {some(ids)}" for k, ids in places.groupby("kind")["place"])
+            raise InputError(f"{name}: {cause} The network has {sides}. {remedy}")
+        notes.warn(
+            f"{name}: {cause} Their {trips_at(unknown.index):,.0f} of {total:,.0f} trips are "
+            f"carried over unchanged, as unreachable. {remedy}"
+        )
+    unserved = matches.index[matches["id"].notna() & kind.isna()]
+    if len(unserved) and (trips := trips_at(unserved)):
+        notes.warn(
+            f"{name}: nothing serves {some(unserved)} on this date and window. Their {trips:,.0f} "
+            f"of {total:,.0f} trips are carried over unchanged, as unreachable."
+        )
+    stops = matches.index[kind.isin(["stop", "station"])]
+    if len(stops) and (kind == "zone").any():
+        notes.warn(f"{name} mixes zones with stops: no zone is {some(stops)}, but a stop is.")
+    elif network.zones is not None and len(stops):
+        notes.warn(f"{name} names none of the zones, so its places were read as stops.")
