@@ -1,10 +1,8 @@
 """Zones in: polygons or centroids, in any coordinate system and common GIS format."""
 
-import json
 import warnings
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -25,11 +23,12 @@ _ID_COLUMNS = (
     *("id", "no", "code", "name"),
 )
 _POINT_COLUMNS = (
-    *((lon, lat) for lon in ("lon", "lng", "long") for lat in ("lat",)),
+    *((lon, "lat") for lon in ("lon", "lng", "long")),
     *(("longitude", "latitude"), ("zone_lon", "zone_lat"), ("x", "y"), ("x_coord", "y_coord")),
 )
 _SHAPE_COLUMNS = ("geometry", "wkt", "geom", "the_geom")
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".gz", ".parquet", ".geoparquet", ".pq")
+_PARQUET_SUFFIXES = (".parquet", ".geoparquet", ".pq")
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".gz", *_PARQUET_SUFFIXES)
 _POINTS, _POLYGONS = 0, 2
 
 
@@ -83,8 +82,8 @@ def _read_layer(source: Source, notes: Notes) -> gpd.GeoDataFrame | None:
     try:
         if path.suffix.lower() not in _TABLE_SUFFIXES:
             return _read_with_gdal(path, layer.removeprefix("layername="), notes)
-        if "q" in path.suffix.lower() and path.is_file():
-            return _from_arrow(pq.read_table(path))
+        if path.suffix.lower() in _PARQUET_SUFFIXES and b"geo" in _parquet_metadata(path):
+            return gpd.read_parquet(path)
     except InputError:
         raise
     except (
@@ -101,17 +100,15 @@ def _read_layer(source: Source, notes: Notes) -> gpd.GeoDataFrame | None:
     return None
 
 
+def _parquet_metadata(path: Path) -> dict[bytes, bytes]:
+    return pq.ParquetDataset(path).schema.metadata or {}
+
+
 def _from_arrow(table: pa.Table) -> gpd.GeoDataFrame | None:
-    """Return a table that GeoParquet or GeoArrow metadata describes as a layer."""
-    described = (table.schema.metadata or {}).get(b"geo")
+    """Return a table with a GeoArrow column as a layer."""
     if any(b"geoarrow" in b"".join((field.metadata or {}).values()) for field in table.schema):
         return gpd.GeoDataFrame.from_arrow(table)
-    if described is None:
-        return None
-    geo = json.loads(described)
-    column, frame = geo["primary_column"], table.to_pandas()
-    crs: Any = geo["columns"][column].get("crs", WGS84)
-    return gpd.GeoDataFrame(frame, geometry=gpd.GeoSeries.from_wkb(frame.pop(column), crs=crs))
+    return None
 
 
 def _read_with_gdal(path: Path, layer: str, notes: Notes) -> gpd.GeoDataFrame:

@@ -26,13 +26,19 @@ def segment_paths(
     )
     paths = list(np.stack([tails, heads], axis=1))
     points_of = _shape_points(shapes, segments["shape_id"])
-    off_shape, shapeless = [], []
+    off_shape, shapeless, turned = [], [], []
     for rows in segments.groupby("line_id").indices.values():
         shape_id = segments["shape_id"].iloc[rows[0]]
         if shape_id not in points_of:
             shapeless.append(rows[0])
             continue
-        pieces, on_shape = cut_shape(points_of[shape_id], np.vstack([tails[rows], heads[rows[-1]]]))
+        calls = np.vstack([tails[rows], heads[rows[-1]]])
+        pieces, on_shape = cut_shape(points_of[shape_id], calls)
+        if on_shape.mean() <= 0.5:
+            turned_pieces, on_turned = cut_shape(points_of[shape_id][::-1], calls)
+            if on_turned.mean() > 0.5:
+                pieces, on_shape = turned_pieces, on_turned
+                turned.append(shape_id)
         for row, piece, fits in zip(rows, pieces, on_shape[:-1] & on_shape[1:], strict=True):
             if not fits:
                 off_shape.append(row)
@@ -41,6 +47,8 @@ def segment_paths(
     if shapeless and shapes is not None:
         which = some(segments["route_id"].iloc[shapeless], "route")
         notes.repair(f"shapes.txt: drew lines without a shape straight from stop to stop: {which}.")
+    if turned:
+        notes.repair(f"shapes.txt: turned {some(turned, 'shape')} to run the way of the stops.")
     if off_shape:
         notes.repair(
             f"shapes.txt: drew {len(off_shape):,} segment(s) straight, as a stop is over "

@@ -72,7 +72,9 @@ def _days_in_reach(feed: gtfs_kit.Feed, window: tuple[int, int]) -> range:
     return range(-back, (window[1] - 1) // DAY_S + 1)
 
 
-def runs_in_window(rows: pd.DataFrame, periods: pd.DataFrame | None, start: int, end: int) -> Floats:
+def runs_in_window(
+    rows: pd.DataFrame, periods: pd.DataFrame | None, start: int, end: int
+) -> Floats:
     """Count each row's departures in a window: 0 or 1, or overlap / headway for a period."""
     time_s = rows["departure_s"]
     runs = ((start <= time_s) & (time_s < end)).to_numpy(float)
@@ -104,8 +106,12 @@ def _empty_window(
         times = np.concatenate(
             [scheduled, *map(seconds, (periods["start_time"], periods["end_time"]))]
         )
+    before, after = times[times < window[0]], times[times >= window[1]]
+    gap = ""
+    if len(before) and len(after):
+        gap = f", with a gap from {clock(before.max())} to {clock(after.min())}"
     return InputError(
         f"No trip leaves a stop in the window {clock(window[0])}-{clock(window[1])} on {date}. "
-        f"That day's service runs from {clock(times.min())} to {clock(times.max())}. "
+        f"That day's service runs from {clock(times.min())} to {clock(times.max())}{gap}. "
         "Give a --window with service."
     )

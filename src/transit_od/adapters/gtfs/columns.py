@@ -1,6 +1,7 @@
 """A feed's columns, checked and given the types that gtfs-kit expects."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
@@ -16,8 +17,7 @@ _BLANK_TIMES = ("na", "nan", "null", "none")
 
 def typed_columns(table: Table, schema: Schema) -> pd.DataFrame:
     """Return a table with all of a schema's columns. Other columns are kept as they are."""
-    if len(table):
-        table.require(*schema.required, *schema.present)
+    table.require(*schema.required, *schema.present)
     absent = [column for column in schema.columns if column not in table]
     blank = pd.Series(index=table.frame.index, dtype=_TEXT)
     table = dataclasses.replace(table, frame=table.frame.assign(**dict.fromkeys(absent, blank)))
@@ -61,7 +61,7 @@ def _numbers(table: Table, column: str, low: float, high: float) -> pd.Series:
 
 def _times(table: Table, column: str) -> pd.Series:
     codes, distinct = pd.factorize(table.text(column))
-    parsed = [parse_time(text.split(".")[0]) for text in distinct]
+    parsed = [parse_time(re.sub(r"\.\d+$", "", text)) for text in distinct]
     unread = [
         time is None and text.lower() not in _BLANK_TIMES
         for text, time in zip(distinct, parsed, strict=True)
