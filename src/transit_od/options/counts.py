@@ -7,6 +7,8 @@ from transit_od.errors import InputError
 from transit_od.options.fields import flag, option, require_choice, require_number
 
 DAYS = ("day-type", "day-of-week", "date", "all")
+DECIMALS = ("point", "comma")
+DATE_ORDERS = ("dmy", "mdy")
 ABSENT_STOPS = ("auto", "zero", "missing")
 TAP_PLACES = ("auto", "vehicle", "gate")
 
@@ -31,6 +33,15 @@ class CountOptions:
         },
     )
     count_sheet: str | None = option(None, "The sheet of a workbook of counts.", metavar="NAME")
+    count_encoding: str | None = option(
+        None, "Encoding of count files that are not UTF-8, such as cp1252.", metavar="NAME"
+    )
+    count_decimal: str | None = option(
+        None, "Decimal mark of count files, where it is unclear.", choices=DECIMALS
+    )
+    count_date_order: str | None = option(
+        None, "Whether 01/02/2024 has the day or the month first.", choices=DATE_ORDERS
+    )
     count_days: str = option(
         "day-type",
         "Which days of dated rows are averaged: those of the date's type (weekday, Saturday or "
@@ -61,6 +72,8 @@ class CountOptions:
     )
 
     def __post_init__(self) -> None:
+        require_choice("count_decimal", self.count_decimal, (None, *DECIMALS))
+        require_choice("count_date_order", self.count_date_order, (None, *DATE_ORDERS))
         require_choice("count_days", self.count_days, DAYS)
         require_choice("absent_stops", self.absent_stops, ABSENT_STOPS)
         require_choice("tap_place", self.tap_place, TAP_PLACES)

@@ -1,0 +1,154 @@
+"""The columns that count files may have, and the form that a set of columns makes."""
+
+from collections.abc import Collection, Mapping
+from enum import Enum
+
+from transit_od.adapters.counts.edges import KINDS
+from transit_od.adapters.ids import some
+from transit_od.adapters.tables import plain_name
+from transit_od.errors import InputError
+from transit_od.notes import Notes
+
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+TEXTS = (
+    *("kind", "stop_id", "to_stop_id", "route_id", "direction_id", "group", "trip_id"),
+    *("vehicle_id", "card_id", "action", "transfer", "exit_stop_id", "service_id"),
+    *("trip_id_performed", "event_type", "schedule_relationship", "door_status"),
+)
+NUMBERS = (
+    *("count", *KINDS, "arriving_load", "tolerance_passengers", "doubt", "coverage", "hour"),
+    *("stop_sequence", "riders", "boarding_1", "boarding_2", "alighting_1", "alighting_2"),
+    *("trip_stop_sequence", "event_count", "load_count", "load_type", "record_use", *WEEKDAYS),
+)
+DATES = ("service_date", "end_date")
+TIMES = ("timestamp", "exit_timestamp", "start_time", "end_time")
+OURS = (*TEXTS, *NUMBERS, *DATES, *TIMES)
+
+_STANDARD = {
+    "stop_id": ("boarding_stop_id",),
+    "exit_stop_id": ("alighting_stop_id",),
+    "trip_id": ("trip_id_scheduled",),
+    "stop_sequence": ("scheduled_stop_sequence", "boarding_stop_sequence"),
+    "boardings": ("total_boardings",),
+    "alightings": ("total_alightings",),
+    "load": ("departure_load",),
+    "entries": ("total_entries",),
+    "exits": ("total_exits",),
+    "card_id": ("token_id",),
+    "action": ("fare_action",),
+    "riders": ("num_riders",),
+    "transfer": ("transfer_status",),
+    "service_date": ("ridership_start_date",),
+    "end_date": ("ridership_end_date",),
+    "timestamp": (
+        *("event_timestamp", "boarding_time", "service_departure_time", "service_arrival_time"),
+        *("actual_departure_time", "schedule_departure_time"),
+    ),
+    "exit_timestamp": ("alighting_time",),
+    "start_time": ("time_period_start", "ridership_start_time"),
+    "end_time": ("time_period_end", "ridership_end_time"),
+}
+"""What GTFS-ride and TIDES call our columns."""
+
+_COMMON = {
+    "stop_id": ("from_stop_id", "entry_stop_id", "stop", "station_id", "station", "stop_code"),
+    "to_stop_id": ("to_stop", "next_stop_id"),
+    "route_id": ("route", "route_short_name"),
+    "direction_id": ("direction",),
+    "trip_id": ("trip",),
+    "boardings": ("ons", "on"),
+    "alightings": ("offs", "off"),
+    "load": ("onboard",),
+    "service_date": ("date",),
+    "timestamp": ("time", "datetime", "tap_time", "entry_time"),
+    "exit_timestamp": ("exit_time",),
+}
+"""Other usual names. Reading one is a guess, and is noted."""
+
+_MARKS = ("rider_id", "current_load", "trips", "estimate")
+KNOWN = (*OURS, *_MARKS, *(n for names in (*_STANDARD.values(), *_COMMON.values()) for n in names))
+
+
+class Form(Enum):
+    """What a row is."""
+
+    COUNTS = "a count over the window"
+    TOTALS = "totals by stop, route, day or period"
+    APC = "a trip's call at a stop, or an event there"
+    TAPS = "a tap or a ride"
+    TRIPS = "a performed trip of TIDES"
+
+
+def checked_mapping(columns: Mapping[str, str]) -> dict[str, str]:
+    """Return the user's mapping as {our name: their name}, whichever way round it was given."""
+    mapping = {}
+    for ours, theirs in columns.items():
+        if plain_name(ours) in OURS:
+            mapping[plain_name(ours)] = theirs
+        elif plain_name(theirs) in OURS:
+            mapping[plain_name(theirs)] = ours
+        else:
+            raise InputError(
+                f"--count-columns has {ours}={theirs}, but {ours!r} is no column of a count file. "
+                f"Put one of these first: {', '.join(OURS)}."
+            )
+    return mapping
+
+
+def other_names(found: Collection[str], name: str, notes: Notes) -> dict[str, str]:
+    """Return {their name: our name} for the columns that go by another name."""
+    renamed: dict[str, str] = {}
+    guessed = []
+    for spellings in (_STANDARD, _COMMON):
+        for ours, names in spellings.items():
+            theirs = next((other for other in names if other in found), None)
+            if theirs and ours not in found and ours not in renamed.values():
+                renamed[theirs] = ours
+                guessed += [f"{theirs!r} as {ours}"] * (spellings is _COMMON)
+    if guessed:
+        notes.repair(f"{name}: read the column {', '.join(guessed)}.")
+    return renamed
+
+
+def form_of(columns: Collection[str]) -> Form | None:
+    """Recognise a table by its columns."""
+
+    def has(*names: str) -> bool:
+        return any(name in columns for name in names)
+
+    by_trip = has("trip_id", "trip_id_performed")
+    by_door = has("boarding_1", "boarding_2", "alighting_1", "alighting_2")
+    if has("action", "rider_id", "card_id"):
+        return Form.TAPS
+    if has("end_date") and has(*KINDS, "count"):
+        return Form.TOTALS
+    if by_trip and (by_door or has(*KINDS[:3], "arriving_load", "load_count", "event_type")):
+        return Form.APC
+    if has("count"):
+        by_period = has("service_date", "timestamp", "start_time", "hour")
+        return None if by_trip else Form.TOTALS if by_period else Form.COUNTS
+    if has(*KINDS):
+        return Form.TOTALS
+    if has("trip_id_performed") and not has("stop_id", "trip_stop_sequence"):
+        return Form.TRIPS
+    others = has("trips", "estimate", "kind", "to_stop_id", "record_use", "trip_stop_sequence")
+    if has("timestamp", "exit_stop_id") and has("stop_id", "route_id", "trip_id") and not others:
+        return Form.TAPS
+    return None
+
+
+def unknown_form(name: str, columns: Collection[str]) -> InputError:
+    """Return the error for a table that ``form_of`` does not recognise."""
+    if "current_load" in columns:
+        lack = "has only current_load, which is a percentage: it needs load_count or boardings"
+    elif "trip_id" in columns or "trip_id_performed" in columns:
+        lack = "has rows by trip, but no column 'boardings', 'alightings' or 'load'"
+    else:
+        lack = (
+            "has no column 'count' (nor boardings, alightings, load, entries or exits, nor the "
+            "timestamp of a tap)"
+        )
+    return InputError(
+        f"{name} {lack}. Its columns are {some(columns, 15) or 'none'}. Rename one, or name it "
+        "with --count-columns, such as load=Onboard or count=Passengers."
+    )

@@ -1,0 +1,83 @@
+"""DuckDB, held to a fixed amount of memory and kept off the network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+if TYPE_CHECKING:
+    import duckdb
+
+_MEMORY_MB = 700
+_MEMORY_MB_A_THREAD = 100
+_MOST_THREADS = 4
+_BATCH_ROWS = 100_000
+
+
+def literal(text: object) -> str:
+    """Write text as a value of SQL."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    """Write a column's name for SQL."""
+    return '"' + name.replace('"', '""') + '"'
+
+
+class Engine:
+    """A database in memory, opened on first use. What does not fit goes to ``scratch``."""
+
+    def __init__(self, scratch: Path, threads: int) -> None:
+        self.scratch, self._threads = scratch, min(threads, _MOST_THREADS)
+
+    @cached_property
+    def _db(self) -> duckdb.DuckDBPyConnection:
+        import duckdb
+
+        db = duckdb.connect(
+            config={
+                "autoinstall_known_extensions": False,
+                "autoload_known_extensions": False,
+                "threads": self._threads,
+                "memory_limit": f"{_MEMORY_MB + _MEMORY_MB_A_THREAD * self._threads}MB",
+                "temp_directory": str(self.scratch / "spill"),
+            }
+        )
+        db.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+        return db
+
+    def close(self) -> None:
+        if "_db" in vars(self):
+            self._db.close()
+
+    def put(self, name: str, frame: pd.DataFrame) -> None:
+        """Store a frame as a table. NaN becomes NULL."""
+        text = [column for column in frame if frame[column].dtype == object]
+        typed = frame.astype(dict.fromkeys(text, "string"))
+        self._db.register("incoming", pa.Table.from_pandas(typed, preserve_index=False))
+        self._db.execute(f"CREATE OR REPLACE TABLE {name} AS FROM incoming")
+        self._db.unregister("incoming")
+
+    def view(self, name: str, query: str) -> None:
+        self._db.execute(f"CREATE OR REPLACE VIEW {name} AS {query}")
+
+    def frame(self, query: str) -> pd.DataFrame:
+        """Return the answer to a query that adds rows up."""
+        answer = self._reader(query).read_all()
+        return answer.to_pandas(types_mapper={pa.string(): pd.StringDtype("pyarrow")}.get)
+
+    def batches(self, query: str) -> Iterator[dict[str, np.ndarray]]:
+        """Yield the answer to a query of any size, in order."""
+        for batch in self._reader(query):
+            yield {name: batch[name].to_numpy(zero_copy_only=False) for name in batch.schema.names}
+
+    def _reader(self, query: str) -> pa.RecordBatchReader:
+        result = self._db.sql(query)
+        # Older versions of DuckDB have only the second name.
+        return (getattr(result, "to_arrow_reader", None) or result.fetch_arrow_reader)(_BATCH_ROWS)

@@ -1,0 +1,86 @@
+"""Counts as written, to counts with the feed's ids or a reason why not."""
+
+import pandas as pd
+
+from transit_od.adapters.counts.accounting import BLANK, IGNORED, UNMATCHED, USED, Ledger, settle
+from transit_od.adapters.counts.context import Context, Reading
+from transit_od.adapters.counts.edges import KEY, KINDS, PLACE, refuse_misshapen
+from transit_od.adapters.counts.raw import RawTable
+from transit_od.adapters.ids import some
+
+_SPELLINGS = {
+    "load": ("loads", "onboard"),
+    "boardings": ("boarding", "ons", "on"),
+    "alightings": ("alighting", "offs", "off"),
+    "entries": ("entry",),
+    "exits": ("exit",),
+}
+NOT_A_KIND = f"is no kind of count. Give one of {', '.join(KINDS)}, or leave it blank for a load."
+
+
+def read_count_table(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
+    """Read the plain form: one row a count, in passengers over the whole window."""
+    raw.require_any("stop_id", "route_id")
+    table = raw.load()
+    counts = pd.DataFrame(index=table.frame.index)
+    for column in (*KEY, "group"):
+        counts[column] = table.text(column).astype("string") if column in table else None
+    for column in ("count", "tolerance_passengers", "doubt", "coverage"):
+        counts[column] = table.numbers(column) if column in table else float("nan")
+    counts["kind"] = kinds_of(counts["kind"], context)
+    table.refuse(counts["kind"].isna(), "kind", NOT_A_KIND)
+    table.refuse(counts["doubt"] == 0, "doubt", "is zero. Give 1 for a full count, or more.")
+
+    counts = counts.assign(rows=1, outcome=USED, reason="")
+    settle(counts, counts["count"].isna(), *BLANK)
+    counts = match_counts(counts, context, ledger)
+    repeats = counts.duplicated([*KEY, "group", "count"]) & (counts["outcome"] == USED)
+    if repeats.any():
+        context.notes.repair(
+            f"{raw.name}: left out {repeats.sum():,} duplicate row(s) that repeat an earlier "
+            f"count, the first being row {table.row(int(repeats.argmax()))}."
+        )
+        settle(counts, repeats, IGNORED, "a duplicate of an earlier row")
+    ledger.add_all(counts)
+    return Reading(counts)
+
+
+def kinds_of(values: pd.Series, context: Context) -> pd.Series:
+    """Return each value as one of ``KINDS``, or missing if it is none. A blank is a load."""
+    kinds = {spelled: kind for kind in KINDS for spelled in (kind, *_SPELLINGS[kind])}
+    aliases = context.ids.aliases("kind").items()
+    kinds |= {key.lower(): kinds[to.lower()] for key, to in aliases if to.lower() in kinds}
+    return values.astype("string").fillna("load").str.lower().map(kinds).astype("string")
+
+
+def match_counts(counts: pd.DataFrame, context: Context, ledger: Ledger) -> pd.DataFrame:
+    """Put the feed's ids in a frame of counts, and settle the rows that count no edge.
+
+    The frame has ``KEY``, ``count``, ``rows``, ``outcome`` and ``reason``. A value with several
+    readings is matched if only one of them has service that fits the rest of its row.
+    """
+    counts = counts.astype(dict.fromkeys(KEY, "string")).reset_index(drop=True)
+    refuse_misshapen(counts)
+    readings = counts[KEY].astype(object)
+    for column in PLACE:
+        if counts[column].notna().any():
+            readings[column] = context.ids.candidates(counts[column], column, ledger)
+            context.ids.refuse_unknown(counts, column, readings[column], ledger)
+    known = readings[counts["outcome"] == USED]
+    for column in PLACE:
+        known = known.explode(column)
+    known = known.astype("string").reset_index(names="count_row")
+    served = known.index.isin(context.countable.find(known)["row"])
+    fits = pd.Series(served).groupby(known["count_row"]).transform("sum")
+
+    if (fits > 1).any():
+        for column in PLACE:
+            choices = known[served & (fits > 1)].groupby("count_row")[column].unique()
+            choices = choices[choices.map(len) > 1].map(some).reindex(counts.index).astype("string")
+            reason = f"{column} '" + counts[column] + "' could be " + choices
+            settle(counts, choices.notna(), UNMATCHED, reason)
+    chosen = known[(served & (fits == 1)) | ((fits == 0) & ~known["count_row"].duplicated())]
+    counts.loc[chosen["count_row"], PLACE] = chosen[PLACE].set_axis(chosen["count_row"])
+    lost = pd.Series(counts.index.isin(known["count_row"][fits == 0]))
+    context.countable.explain(counts, lost)
+    return counts

@@ -1,0 +1,72 @@
+"""Loads from a route's total boardings and alightings at each of its stops."""
+
+import numpy as np
+import pandas as pd
+
+from transit_od.adapters.counts.edges import KEY
+from transit_od.adapters.counts.schedule import line_stops
+from transit_od.network.model import Network
+from transit_od.notes import Notes
+
+
+def add_loads(counts: pd.DataFrame, network: Network, name: str, notes: Notes) -> pd.DataFrame:
+    """Balance each route and direction that is counted from end to end, and derive its loads.
+
+    That needs one order of stops: short turns are allowed, but no branch, express or loop.
+    """
+    usable = counts[(counts["reason"] == "") & counts["group"].isna() & counts["route_id"].notna()]
+    row_of = {
+        key: row for row, *key_ in usable[KEY].fillna("").itertuples() if (key := tuple(key_))
+    }
+    counts, loads, balanced = counts.copy(), [], 0
+    lines = line_stops(network).fillna({"direction_id": ""})
+    lines = lines[lines["route_id"].isin(usable["route_id"])]
+    directions = lines.groupby("route_id")["direction_id"].nunique()
+    for (route, direction), stops in lines.groupby(["route_id", "direction_id"]):
+        order = _one_order(stops)
+        spellings = [direction, ""] if directions[route] == 1 else [direction]
+        on_rows, off_rows = (
+            [
+                next(
+                    (
+                        row_of[key]
+                        for d in spellings
+                        if (key := (kind, stop, "", route, d)) in row_of
+                    ),
+                    None,
+                )
+                for stop in ends
+            ]
+            for kind, ends in (("boardings", order[:-1]), ("alightings", order[1:]))
+        )
+        if not order or None in on_rows + off_rows:
+            continue
+        on, off = (counts.loc[rows, "count"].to_numpy() for rows in (on_rows, off_rows))
+        if not (on.sum() and off.sum()):
+            continue
+        scaled = off * on.sum() / off.sum()
+        balanced += not np.allclose(scaled, off)
+        counts.loc[off_rows, "count"] = scaled.round(6)
+        counts.loc[off_rows, "doubt"] += (scaled - off) ** 2 / np.maximum(scaled, 1)
+        load = np.cumsum(on - np.append(0, scaled[:-1]))
+        profile = {"stop_id": order[:-1], "to_stop_id": order[1:], "count": load.clip(0).round(6)}
+        doubt = counts.loc[on_rows, "doubt"].max() + load.clip(None, 0) ** 2
+        where = {"kind": "load", "route_id": route, "direction_id": direction or None}
+        loads.append(pd.DataFrame(profile | where | {"doubt": doubt, "reason": ""}))
+    if loads:
+        notes.repair(
+            f"{name}: derived the loads of {len(loads):,} route direction(s) from their totals, "
+            f"after scaling the alightings of {balanced:,} to balance their boardings."
+        )
+    return pd.concat([counts, *loads], ignore_index=True)
+
+
+def _one_order(stops: pd.DataFrame) -> list[str]:
+    """Return the longest line's stops if every other line is a stretch of it, else none."""
+    patterns = list(stops.groupby("line_id")["stop_id"].agg(list))
+    longest = max(patterns, key=len)
+    place = {stop: at for at, stop in enumerate(longest)}
+    stretches = all(
+        pattern == longest[place.get(pattern[0], 0) :][: len(pattern)] for pattern in patterns
+    )
+    return longest if stretches and len(place) == len(longest) else []

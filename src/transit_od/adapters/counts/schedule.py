@@ -1,0 +1,71 @@
+"""The timetable that APC rows are laid on: the trips' calls, and the lines' stops."""
+
+import numpy as np
+import pandas as pd
+
+from transit_od.network.lines import build_lines
+from transit_od.network.model import Network
+from transit_od.network.runs import runs_in_window
+from transit_od.network.stops import locate_stops
+from transit_od.network.timetable import timetable
+from transit_od.network.window import DAY_S, seconds
+from transit_od.notes import Notes
+
+SLOT = ["line_id", "position"]
+
+
+def line_stops(network: Network) -> pd.DataFrame:
+    """Return each line's stops in order.
+
+    The columns are ``line_id``, ``position``, ``stop_id``, ``to_stop_id``, ``route_id``,
+    ``direction_id``, ``runs`` (trips in the window), and whether the model has a ``load``,
+    ``boardings`` and ``alightings`` there.
+    """
+    segments, edges = pd.DataFrame(network.segments), network.edges
+    served = {
+        kind: segments.index.isin(edges.loc[edges["kind"] == kind, "segment"])
+        for kind in ("board", "alight")
+    }
+    leaving = segments[[*SLOT, "to_stop_id"]].assign(load=True, boardings=served["board"])
+    reaching = segments[["line_id"]].assign(
+        position=segments["position"] + 1, alightings=served["alight"]
+    )
+    stops = network.visits.drop_duplicates(["trip_id", "position"]).groupby(SLOT, as_index=False)
+    stops = stops.agg(stop_id=("stop_id", "first"), runs=("runs", "sum"))
+    stops = stops.merge(leaving, on=SLOT, how="left").merge(reaching, on=SLOT, how="left")
+    for kind in ("load", "boardings", "alightings"):
+        stops[kind] = stops[kind].eq(True)
+
+    lines = segments.groupby("line_id")[["route_id", "direction_id"]].first()
+    # A blank direction means all, so a route with any trip that lacks one is counted as a whole.
+    whole = lines["direction_id"].isna().groupby(lines["route_id"]).transform("any")
+    return stops.join(lines.assign(direction_id=lines["direction_id"].mask(whole)), on="line_id")
+
+
+def calls_of(network: Network, trip_ids: pd.Series) -> pd.DataFrame:
+    """Return the calls, as in ``Network.visits``, of those trips that touch the window.
+
+    A trip of another day's service joins the line that has its route and stop pattern. Its
+    ``line_id`` may be of no line of the network.
+    """
+    visits = network.visits[network.visits["trip_id"].isin(trip_ids)]
+    others = trip_ids[~trip_ids.isin(visits["trip_id"].unique())].drop_duplicates()
+    if len(others):
+        feed, unsaid = network.feed, Notes()
+        rows = timetable(feed, others, locate_stops(feed), unsaid)
+        rows["runs"] = runs_in_window(rows, feed.frequencies, *network.window)
+        leaves = rows["trip_id"].duplicated(keep="last")
+        if rows["runs"][leaves].any():
+            more = build_lines(rows, feed.trips, network.window, unsaid).visits
+            visits = pd.concat([visits, more])
+    in_window = visits.groupby("trip_id")["runs"].transform("any")
+    return visits[in_window.to_numpy(bool)].reset_index(drop=True)
+
+
+def days_late(network: Network) -> pd.DataFrame:
+    """Return ``trip_id`` and ``late``: the days from a trip's service date to the run's date."""
+    visits = network.visits[network.visits["position"] == 0].drop_duplicates("trip_id")
+    times = network.feed.stop_times[["trip_id", "stop_sequence", "departure_time"]]
+    both = visits.merge(times, on=["trip_id", "stop_sequence"]).drop_duplicates("trip_id")
+    late = np.nan_to_num((seconds(both["departure_time"]) - both["departure_s"]) / DAY_S).round()
+    return both[["trip_id"]].assign(late=late.astype(int))[late != 0]

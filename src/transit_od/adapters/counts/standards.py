@@ -1,0 +1,106 @@
+"""What GTFS-ride and TIDES mean by their columns, as views in our own terms."""
+
+from transit_od.adapters.counts.accounting import IGNORED, UNMATCHED
+from transit_od.adapters.counts.context import Context
+from transit_od.adapters.counts.engine import literal
+from transit_od.adapters.counts.raw import RawTable
+
+_TRIP = ("trip_id", "route_id", "direction_id")
+_APC = (
+    *("stop_id", "stop_sequence", "service_date", "boardings", "alightings", "load"),
+    *("arriving_load", "load_count", "load_type", "record_use", "boarding_1", "boarding_2"),
+    *("alighting_1", "alighting_2", "trip_stop_sequence", "schedule_relationship"),
+    *("door_status", "event_type", "event_count", "timestamp"),
+)
+UNTRUSTED_ORDER = -1_000_000
+"""Added to numbers that give the order of a trip's stops but are not the feed's."""
+
+
+def view_with_trips(
+    raw: RawTable, view: str, columns: list[str], context: Context, *, negative: bool = False
+) -> None:
+    """Create a view of some columns, with the feed's trip where TIDES gives a performed one."""
+    wanted = list(dict.fromkeys([*columns, "trip_id", "trip_id_performed", "service_date"]))
+    if not raw.has("trip_id_performed"):
+        raw.view(view, wanted, negative=negative)
+        return
+    raw.view(f"{view}_given", wanted, negative=negative)
+    # TIDES writes a blank as NA or NaN.
+    texts = [c for c in (*_TRIP, "stop_id", "vehicle_id", "card_id") if c in wanted]
+    value = {c: f"nullif(nullif(given.{c}, 'NA'), 'NaN')" for c in texts}
+    join = ""
+    if context.performed:
+        for number, table in enumerate(context.performed):
+            table.view(f"performed_{number}", ["service_date", "trip_id_performed", *_TRIP])
+        every = " UNION ALL BY NAME ".join(f"FROM performed_{n}" for n in range(number + 1))
+        scheduled = ", ".join(f"min(nullif(nullif({c}, 'NA'), 'NaN')) AS {c}" for c in _TRIP)
+        join = f"""LEFT JOIN (
+            SELECT service_date, trip_id_performed, {scheduled} FROM ({every}) GROUP BY ALL
+        ) AS performed ON given.trip_id_performed = performed.trip_id_performed
+            AND given.service_date IS NOT DISTINCT FROM performed.service_date"""
+        value |= {c: f"coalesce({value[c]}, performed.{c})" for c in _TRIP if c in value}
+    elif not raw.has("trip_id"):
+        context.notes.repair(
+            f"{raw.name}: took trip_id_performed for the feed's trip_id. If they differ, give "
+            "the trips_performed table as another --counts."
+        )
+        value["trip_id"] = "nullif(given.trip_id_performed, 'NA')"
+    replaced = ", ".join(f"{sql} AS {column}" for column, sql in value.items())
+    context.engine.view(
+        view, f"SELECT given.* REPLACE ({replaced}) FROM {view}_given AS given {join}"
+    )
+
+
+def view_apc(raw: RawTable, context: Context, *, timed: bool) -> None:
+    """Create the view ``calls``, one row for a trip's call at a stop on a day.
+
+    Its columns are ``trip_id``, ``stop_id``, ``stop_sequence``, ``service_date``, ``timestamp``
+    (if ``timed``), ``boardings``, ``alightings``, ``load``, ``arriving``, ``rows`` (of the
+    input) and ``fault``: NULL, or an outcome, a colon and a reason.
+    """
+    view_with_trips(
+        raw, "apc", [c for c in _APC if timed or c != "timestamp"], context, negative=True
+    )
+    sequence = f"coalesce(stop_sequence, trip_stop_sequence + {UNTRUSTED_ORDER})"
+    time = "timestamp" if timed else "NULL::DOUBLE"
+    key = f"trip_id, stop_id, {sequence} AS stop_sequence, service_date"
+    if raw.has("event_type"):
+        query = f"""SELECT {key}, min({time}) AS timestamp, count(*) AS rows,
+                {_events("boarded")} AS boardings, {_events("alighted")} AS alightings,
+                NULL::DOUBLE AS load, NULL::DOUBLE AS arriving, NULL::VARCHAR AS fault
+            FROM apc GROUP BY trip_id, stop_id, 3, service_date, trip_id_performed"""
+    else:
+        idle = """CASE WHEN lower(schedule_relationship) = 'skipped'
+            OR lower(door_status) = 'doors did not open' THEN 0 END"""
+        query = f"""SELECT {key}, {time} AS timestamp, 1 AS rows,
+                coalesce(boardings, {_doors("boarding")}, {idle}) AS boardings,
+                coalesce(alightings, {_doors("alighting")}, {idle}) AS alightings,
+                coalesce(load, CASE WHEN load_type = 1 THEN load_count END) AS load,
+                coalesce(arriving_load, CASE WHEN coalesce(load_type, 0) = 0 THEN load_count END)
+                    AS arriving,
+                CASE WHEN record_use = 1 THEN '{IGNORED}:record_use 1 holds no counts'
+                    WHEN lower(schedule_relationship) = 'missing'
+                    THEN '{IGNORED}:the stop visit is marked Missing' END AS fault
+            FROM apc"""
+    most = context.options.max_load
+    impossible = (
+        f"{UNMATCHED}:an impossible value (negative ons or offs, or over --max-load {most:g})"
+    )
+    context.engine.view(
+        "calls",
+        f"""SELECT * REPLACE (coalesce(fault, CASE
+                WHEN coalesce(boardings, alightings, load, arriving) IS NULL
+                THEN '{IGNORED}:no count in the row'
+                WHEN boardings < 0 OR alightings < 0 OR boardings > {most} OR alightings > {most}
+                    OR abs(load) > {most} OR abs(arriving) > {most} THEN {literal(impossible)}
+            END) AS fault) FROM ({query})""",
+    )
+
+
+def _doors(name: str) -> str:
+    return f"coalesce({name}_1 + {name}_2, {name}_1, {name}_2)"
+
+
+def _events(what: str) -> str:
+    riders = "coalesce(event_count, 1)"
+    return f"sum(CASE WHEN lower(event_type) = 'passenger {what}' THEN {riders} ELSE 0 END)"

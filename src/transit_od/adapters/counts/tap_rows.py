@@ -1,0 +1,124 @@
+"""Fare taps and rides in one shape: what each row is, where, and on which day."""
+
+import pandas as pd
+
+from transit_od.adapters.counts.accounting import Ledger
+from transit_od.adapters.counts.context import Context
+from transit_od.adapters.counts.placing import feed_trips
+from transit_od.adapters.counts.raw import RawTable
+from transit_od.adapters.counts.schedule import calls_of
+from transit_od.adapters.counts.standards import view_with_trips
+from transit_od.adapters.counts.times import day_and_clock
+from transit_od.adapters.tables import plain_name
+
+IN, TRANSFER_IN, OUT, TRANSFER_OUT = "in", "transfer", "out", "transfer_out"
+NO_TRIP, UNKNOWN = "none", "unknown"
+
+_ACTIONS = {
+    IN: (
+        *("in", "enter", "entry", "entrance", "on", "board", "boarding", "tap_in", "tap_on"),
+        *("check_in", "touch_on", "validation", "ride"),
+    ),
+    TRANSFER_IN: ("transfer", "transfer_in", "transfer_entrance"),
+    OUT: (
+        "out",
+        "exit",
+        "off",
+        "alight",
+        "alighting",
+        "tap_out",
+        "tap_off",
+        "check_out",
+        "touch_off",
+    ),
+    TRANSFER_OUT: ("transfer_out", "transfer_exit"),
+    NO_TRIP: (
+        *("none", "purchase", "void", "add", "new", "capture", "extend", "combine", "activate"),
+        *("adjust", "other", "unknown_action_type", "top_up", "reload", "refund", "sale"),
+    ),
+}
+_COLUMNS = [
+    *("stop_id", "stop_sequence", "route_id", "direction_id", "vehicle_id", "card_id", "action"),
+    *("transfer", "riders", "count", "timestamp", "exit_stop_id", "exit_timestamp"),
+]
+
+
+def view_taps(raw: RawTable, context: Context, ledger: Ledger) -> None:
+    """Create the view ``taps``.
+
+    Its columns are ``act`` (``IN``, ``OUT`` and so on), ``action`` (as written), ``aboard``
+    (whether the tap was on a vehicle), ``stop_id``, ``exit_stop_id``, ``route_id``,
+    ``direction_id``, ``card_id``, ``riders``, ``timestamp``, and ``day`` and ``in_window``,
+    with the same two for the exit.
+    """
+    engine, (start, end) = context.engine, context.network.window
+    view_with_trips(raw, "tapped", _COLUMNS, context)
+    spelled = engine.frame("SELECT DISTINCT action, trip_id FROM tapped ORDER BY ALL")
+    acts = _acts(spelled["action"].dropna().drop_duplicates(), context)
+    engine.put("acts", acts)
+    _put_trips(spelled["trip_id"].dropna().drop_duplicates(), raw, context, ledger)
+
+    # Where riders tap in and out and nothing names a vehicle, they pass gates. TIDES says so too.
+    two_ended = raw.has("exit_stop_id", "rider_id", "transaction_id") or OUT in set(acts["act"])
+    vehicle = "coalesce(tapped.trip_id, trip_id_performed, vehicle_id, tapped.route_id) IS NOT NULL"
+    aboard = {"vehicle": "true", "gate": "false", "auto": vehicle if two_ended else "true"}
+    act = f"coalesce(act, '{UNKNOWN if raw.has('action') else IN}')"
+    engine.view(
+        "acted",
+        f"""SELECT action, {aboard[context.options.tap_place]} AS aboard, card_id, service_date,
+            CASE WHEN {act} = '{IN}' AND lower(transfer) IN ('1', 'true', 'yes', 'y')
+                THEN '{TRANSFER_IN}' ELSE {act} END AS act,
+            coalesce(tapped.stop_id, by_sequence.stop_id) AS stop_id, exit_stop_id,
+            coalesce(trips.route_id, tapped.route_id) AS route_id,
+            coalesce(trips.direction_id, tapped.direction_id) AS direction_id,
+            coalesce(riders, count, 1) AS riders, timestamp, exit_timestamp,
+            coalesce(by_sequence.runs, by_stop.runs, trips.runs, true) AS runs
+        FROM tapped LEFT JOIN acts USING (action)
+        LEFT JOIN trips ON trips.trip_id = tapped.trip_id
+        LEFT JOIN calls AS by_sequence ON by_sequence.trip_id = tapped.trip_id
+            AND by_sequence.stop_sequence = tapped.stop_sequence
+        LEFT JOIN (SELECT trip_id, stop_id, max(runs) AS runs FROM calls GROUP BY ALL) AS by_stop
+            ON by_stop.trip_id = tapped.trip_id AND by_stop.stop_id = tapped.stop_id""",
+    )
+    day, clock = day_and_clock("timestamp", start)
+    exit_day, exit_clock = day_and_clock("coalesce(exit_timestamp, timestamp)", start)
+    engine.view(
+        "taps",
+        f"""SELECT *, {day} AS day, coalesce({clock} < {end}, runs) AS in_window,
+            {exit_day} AS exit_day, coalesce({exit_clock} < {end}, runs) AS exit_in_window
+        FROM acted""",
+    )
+
+
+def _acts(actions: pd.Series, context: Context) -> pd.DataFrame:
+    def bare(text: str) -> str:
+        return plain_name(text).replace("_", "")
+
+    known = {bare(spelled): act for act, spellings in _ACTIONS.items() for spelled in spellings}
+    aliases = context.ids.aliases("action").items()
+    known |= {bare(key): known[bare(to)] for key, to in aliases if bare(to) in known}
+    acts = [known.get(bare(action), UNKNOWN) for action in actions]
+    return pd.DataFrame({"action": list(actions), "act": acts}, dtype="string")
+
+
+def _put_trips(trip_ids: pd.Series, raw: RawTable, context: Context, ledger: Ledger) -> None:
+    """Store the route of each trip id, and its calls for taps that lack a time or a stop."""
+    network = context.network
+    candidates = feed_trips(trip_ids, context, ledger)
+    single = candidates.map(len) == 1
+    if not single.all():
+        context.notes.warn(
+            f"{raw.name}: {(~single).sum():,} trip id(s) fit no one trip of the feed, so their taps "
+            f"are counted by stop and route alone. {ledger.advice['trip_id']}"
+        )
+    trips = pd.DataFrame(
+        {"trip_id": list(trip_ids[single]), "ours": [ids[0] for ids in candidates[single]]},
+        dtype="string",
+    )
+    calls = calls_of(network, trips["ours"]).rename(columns={"trip_id": "ours"})
+    calls = trips.merge(calls.assign(runs=calls["runs"] > 0), on="ours")
+    calls = calls[["trip_id", "stop_id", "stop_sequence", "runs"]]
+    context.engine.put("calls", calls.drop_duplicates(["trip_id", "stop_sequence"]))
+    routes = network.feed.trips.set_index("trip_id")[["route_id", "direction_id"]].astype("string")
+    trips = trips.join(routes, on="ours").assign(runs=trips["trip_id"].isin(calls["trip_id"]))
+    context.engine.put("trips", trips)

@@ -1,0 +1,147 @@
+"""Fare taps and rides, to boardings, alightings, entries and exits on a mean day."""
+
+import numpy as np
+import pandas as pd
+
+from transit_od.adapters.counts.accounting import (
+    IGNORED,
+    OUT_OF_WINDOW,
+    UNMATCHED,
+    USED,
+    Ledger,
+    settle,
+)
+from transit_od.adapters.counts.context import Context, Reading
+from transit_od.adapters.counts.days import THIN, thin_days
+from transit_od.adapters.counts.edges import KEY
+from transit_od.adapters.counts.journeys import tap_matrix
+from transit_od.adapters.counts.matching import match_counts
+from transit_od.adapters.counts.raw import RawTable
+from transit_od.adapters.counts.tap_rows import (
+    IN,
+    NO_TRIP,
+    OUT,
+    TRANSFER_IN,
+    TRANSFER_OUT,
+    UNKNOWN,
+    view_taps,
+)
+from transit_od.adapters.ids import some
+
+_ABOARD = {IN: "boardings", TRANSFER_IN: "boardings", OUT: "alightings", TRANSFER_OUT: "alightings"}
+_AT_GATE = {IN: "entries", OUT: "exits"}
+_FEW_TAP_OUT = 0.8
+
+
+def read_taps(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
+    """Count the taps in the window, divide by the days, and expand for those who do not tap."""
+    raw.require_any("stop_id", "route_id", "trip_id", "trip_id_performed")
+    if not raw.has("timestamp", "trip_id", "trip_id_performed"):
+        context.notes.warn(
+            f"{raw.name} has no column timestamp, so all its taps were taken to be in the window. "
+            "If it has times, give --count-columns timestamp=THEIRS."
+        )
+    view_taps(raw, context, ledger)
+    days = _put_days(context)
+    taps = context.engine.frame(
+        f"""SELECT act, CASE WHEN act = '{UNKNOWN}' THEN action END AS action, aboard, stop_id,
+            exit_stop_id, route_id, direction_id, in_window, outcome, reason,
+            exit_in_window AND exit_day IN (FROM counted_days) AS exit_counts,
+            count(*) AS rows, sum(riders) AS count
+        FROM taps JOIN days USING (day) GROUP BY ALL ORDER BY ALL"""
+    )
+    _settle_actions(taps)
+    if not days:
+        ledger.add_all(taps)
+        return Reading(pd.DataFrame())
+    _warn_if_few_tap_out(taps, raw.name, context)
+
+    counts = match_counts(_ends(taps), context, ledger)
+    best = counts.sort_values("outcome", ascending=False, kind="stable").drop_duplicates("tap")
+    taps.loc[best["tap"], ["outcome", "reason"]] = best[["outcome", "reason"]].to_numpy()
+    ledger.add_all(taps)
+    factor = context.options.tap_expansion / days
+    counts = _add_up(counts, raw.name, context)
+    matrix = tap_matrix(raw, context, factor)
+    return Reading(counts.assign(count=(counts["count"] * factor).round(6)), matrix)
+
+
+def _put_days(context: Context) -> int:
+    """Store the fate of each day and the days that count, and return how many do."""
+    taps = context.engine.frame(
+        f"""SELECT day, coalesce(sum(riders) FILTER (in_window AND act != '{NO_TRIP}'), 0) AS riders,
+            bool_or(act != '{NO_TRIP}' AND in_window) AS seen FROM taps GROUP BY day"""
+    )
+    days = context.days.fates(taps["day"]).merge(taps, on="day")
+    riders = days[(days["outcome"] == USED) & days["seen"]].set_index("day")["riders"]
+    usual = pd.Series(riders.quantile(0.75, interpolation="higher"), riders.index)
+    settle(days, days["day"].isin(thin_days(riders, usual)), *THIN)
+    counted = days[(days["outcome"] == USED) & days["seen"]][["day"]]
+    context.engine.put("days", days[["day", "outcome", "reason"]])
+    context.engine.put("counted_days", counted)
+    return len(counted)
+
+
+def _settle_actions(taps: pd.DataFrame) -> None:
+    """Settle the rows that are no trip, or not in the window, in place."""
+    act = taps["act"]
+    taps.loc[~taps["in_window"], ["outcome", "reason"]] = OUT_OF_WINDOW
+    taps.loc[act == NO_TRIP, ["outcome", "reason"]] = (
+        IGNORED,
+        "a purchase, void or other such action",
+    )
+    unknown = some(taps["action"][act == UNKNOWN].fillna(""))
+    reason = f"an action that is not known ({unknown}): give --count-aliases THEIRS=in, out or none"
+    settle(taps, act == UNKNOWN, UNMATCHED, reason)
+    at_gate = ~taps["aboard"] & act.isin([TRANSFER_IN, TRANSFER_OUT])
+    settle(taps, at_gate, IGNORED, "a transfer at a gate, which begins and ends no journey")
+
+
+def _ends(taps: pd.DataFrame) -> pd.DataFrame:
+    """Return the taps as counts. A row with both ends of a ride gives two."""
+    rides = taps["act"].isin([IN, TRANSFER_IN]) & taps["exit_stop_id"].notna() & taps["exit_counts"]
+    exits = taps[rides].assign(act=OUT, stop_id=taps["exit_stop_id"])
+    ends = pd.concat([taps[taps["outcome"] == USED], exits]).reset_index(names="tap")
+    ends["kind"] = np.where(ends["aboard"], ends["act"].map(_ABOARD), ends["act"].map(_AT_GATE))
+    ends.loc[~ends["aboard"], ["route_id", "direction_id"]] = pd.NA
+    ends["rows"] = ends["rows"].mask(ends["tap"].duplicated(), 0)
+    ends = ends.assign(to_stop_id=None, outcome=USED, reason="")
+    nowhere = ends["stop_id"].isna() & ends["route_id"].isna()
+    settle(ends, nowhere, UNMATCHED, "a tap with no stop and no route")
+    return ends[["tap", *KEY, "count", "rows", "outcome", "reason"]]
+
+
+def _add_up(ends: pd.DataFrame, name: str, context: Context) -> pd.DataFrame:
+    """Add up by place, at the finest level that all the taps there are known to."""
+    used = ends[ends["outcome"] == USED].copy()
+    # A blank means all, so taps without a route cannot stand beside others at their stop.
+    for column, within in (("route_id", ["stop_id"]), ("direction_id", ["stop_id", "route_id"])):
+        blank = used[column].isna().groupby([used[c] for c in ["kind", *within]], dropna=False)
+        used[column] = used[column].mask(blank.transform("any"))
+
+    route = [used["kind"], used["route_id"].fillna("")]
+    stopless = used["stop_id"].isna()
+    total = used["count"].groupby(route).transform("sum")
+    placed = used["count"].mask(stopless, 0).groupby(route).transform("sum")
+    spread = placed > total / 2
+    if (stopless & spread).any():
+        context.notes.repair(
+            f"{name}: shared {used['count'][stopless & spread].sum():,.0f} tap(s) without a stop "
+            "among their route's stops, in proportion to the others."
+        )
+    used["count"] *= (total / placed).where(spread, 1)
+    used.loc[~spread & (placed < total), ["stop_id", "direction_id"]] = pd.NA
+    both = pd.concat([used[~(stopless & spread)], ends[ends["outcome"] == UNMATCHED]])
+    return both.groupby([*KEY, "reason"], dropna=False, as_index=False)["count"].sum()
+
+
+def _warn_if_few_tap_out(taps: pd.DataFrame, name: str, context: Context) -> None:
+    for aboard, rows in taps.groupby("aboard"):
+        entered = rows["act"].isin([IN, TRANSFER_IN])
+        left = rows["act"].isin([OUT, TRANSFER_OUT]) | (entered & rows["exit_stop_id"].notna())
+        ins, outs = rows["count"][entered].sum(), rows["count"][left].sum()
+        if 0 < outs < _FEW_TAP_OUT * ins:
+            context.notes.warn(
+                f"{name} has {outs:,.0f} taps out for {ins:,.0f} taps in. Where tapping out is "
+                f"optional, its {'alightings' if aboard else 'exits'} are too low."
+            )

@@ -1,0 +1,86 @@
+"""Timestamps and times of day, as seconds on the agency's clock.
+
+A timestamp is counted from 1970. A time of day is counted from midnight, may pass 24:00, and
+is told apart by being below ``CLOCK_ONLY``.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from transit_od.adapters.counts.days import NO_DAY
+from transit_od.adapters.tables import Table
+from transit_od.adapters.tables.numbers import BLANKS
+from transit_od.network.window import DAY_S
+
+CLOCK_ONLY = 10 * DAY_S
+UNIX_SECONDS = (3e8, 5e9)
+"""The range in which a bare number is a Unix time."""
+
+_MOMENT = (
+    r"(?i)^(?P<date>.*?)(?:^|[T ,]+)(?P<h>\d{1,2}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,]\d+)?)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>Z|UTC|GMT)?(?:(?P<zh>[+-]\d\d):?(?P<zm>\d\d)?)?$"
+)
+
+
+def local_seconds(table: Table, column: str, zone: Callable[[], str]) -> pd.Series:
+    """Read a column of timestamps or times. Those with an offset from UTC go to the zone."""
+    cells = table.frame[column]
+    if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind == "M":
+        cells = pa.array(cells).to_pandas()
+    if cells.dtype.kind == "m":
+        return cells.dt.total_seconds()
+    if cells.dtype.kind == "M":
+        if cells.dt.tz is not None:
+            cells = cells.dt.tz_convert(zone()).dt.tz_localize(None)
+        return (cells - pd.Timestamp(0)).dt.total_seconds()
+
+    text = table.text(column).str.replace("[\u00a0\u202f]", " ", regex=True)
+    text = text.mask(text.str.lower().isin(BLANKS))
+    found = pc.extract_regex(pa.array(text), _MOMENT)
+    part = {field.name: pc.struct_field(found, field.name).to_pandas() for field in found.type}
+    number = {name: _numbers(part[name]) for name in ("h", "m", "s", "zh", "zm")}
+    half = part["half"].str.lower()
+    hour = number["h"].mask(half.isin(["a", "p"]), number["h"] % 12 + 12 * (half == "p"))
+    seconds = 3600 * hour + 60 * number["m"] + number["s"].fillna(0)
+
+    # A workbook gives 25:10 as "1 day, 1:10:00".
+    more_days = part["date"].where(part["date"].str.endswith(("day", "days"), na=False)).str[0]
+    dates = replace(table, frame=pd.DataFrame({column: part["date"].mask(more_days.notna())}))
+    seconds += (dates.dates(column) - pd.Timestamp(0)).dt.total_seconds().fillna(0)
+    seconds += DAY_S * _numbers(more_days).fillna(0)
+
+    west = part["zh"].str.startswith("-", na=False)
+    offset = 3600 * number["zh"] + np.where(west, -60, 60) * number["zm"].fillna(0)
+    utc = seconds - offset.fillna(part["zone"].map({"Z": 0, "UTC": 0, "GMT": 0}).astype(float))
+    bare = pd.to_numeric(text[seconds.isna()], errors="coerce").reindex(text.index)
+    unix = bare.where(bare < UNIX_SECONDS[1], bare / 1000)
+    utc = utc.where(seconds > CLOCK_ONLY).fillna(unix.where(unix.between(*UNIX_SECONDS)))
+    if utc.notna().any():
+        moved = pd.to_datetime(utc.dropna(), unit="s", utc=True).dt.tz_convert(zone())
+        seconds.update((moved.dt.tz_localize(None) - pd.Timestamp(0)).dt.total_seconds())
+    cause = "is not a time. Write it as 2019-02-27 07:15:00, or as 07:15:00."
+    table.refuse(text.notna() & seconds.isna(), column, cause)
+    return seconds
+
+
+def _numbers(text: pd.Series) -> pd.Series:
+    text = text.astype("string").str.lstrip("+")
+    return pd.Series(pa.array(text.mask(text == "")).cast("double").to_numpy(False))
+
+
+def day_and_clock(column: str, window_start: int, latest: str | None = None) -> tuple[str, str]:
+    """Return SQL for the day whose window a time could be in, and for the time on that day.
+
+    That day's window is the last to open at or before the time (or before ``latest``, SQL for
+    the seconds that a period lasts). Without any date the day is ``NO_DAY``.
+    """
+    dated = f"CASE WHEN {column} < {CLOCK_ONLY} THEN coalesce(service_date, 0) ELSE 0 END"
+    moment = f"({column} + {float(DAY_S)} * {dated})"
+    day = f"floor(({moment} + {latest or 0} - {window_start}) / {DAY_S})::BIGINT"
+    known = f"CASE WHEN {moment} >= {CLOCK_ONLY} THEN {day} END"
+    return f"coalesce({known}, service_date, {NO_DAY})", f"({moment} - {DAY_S} * {day})"

@@ -1,0 +1,197 @@
+"""Totals by stop, route and direction, perhaps for many days or periods of the day.
+
+This is also the form of GTFS-ride's ``ridership`` and of TIDES' ``station_activities``.
+"""
+
+import numpy as np
+import pandas as pd
+
+from transit_od.adapters.counts.accounting import BLANK, COUNTED, UNMATCHED, USED, Ledger, settle
+from transit_od.adapters.counts.columns import WEEKDAYS
+from transit_od.adapters.counts.context import Context, Reading
+from transit_od.adapters.counts.days import NO_DAY, THIN, date_of, thin_days
+from transit_od.adapters.counts.edges import KEY, KINDS, PLACE
+from transit_od.adapters.counts.matching import NOT_A_KIND, kinds_of, match_counts
+from transit_od.adapters.counts.periods import Periods
+from transit_od.adapters.counts.profiles import add_loads
+from transit_od.adapters.counts.raw import RawTable
+from transit_od.adapters.counts.times import day_and_clock
+from transit_od.errors import InputError
+from transit_od.network.window import DAY_S
+
+_SPAN = ["day", "more_days", "weekdays", "service_id"]
+_FULL_COVERAGE = 0.95
+
+
+def read_totals(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
+    """Add up the periods in the window, and take the mean over the days that each count has."""
+    if not raw.has("end_date"):
+        raw.require_any("stop_id", "route_id")
+    measures = ["count"] if raw.has("count") else [kind for kind in KINDS if raw.has(kind)]
+    sums, coverage = _sum_periods(raw, measures, context)
+    sums = _choose_days(sums, measures, context)
+    settle(sums, sums["blank"], *BLANK)
+    settle(sums, sums["by_trip"], UNMATCHED, "a total for one trip: give rows by trip and stop")
+    if len(context.network.feed.agency if context.network.feed.agency is not None else ()) > 1:
+        reason = "a total with no route or stop, in a feed of several agencies"
+        settle(sums, sums[["stop_id", "route_id"]].isna().all(axis=1), UNMATCHED, reason)
+    if repeats := int(sums["repeats"][sums["outcome"] == USED].sum()):
+        context.notes.warn(
+            f"{raw.name}: added up {repeats:,} row(s) with the same stop, route, day and time as "
+            "another. If they are for other days or hours, name that column with --count-columns "
+            "(service_date, start_time, end_time or hour)."
+        )
+
+    counts = _match(sums, measures, raw.name, context, ledger)
+    if coverage < _FULL_COVERAGE:
+        context.notes.warn(
+            f"{raw.name}: its periods cover {coverage:.0%} of the window's service, so its counts "
+            "are too low. They are trusted less. Give a --window that they cover."
+        )
+        counts["doubt"] = 1 + counts["count"] * (1 / max(coverage, 0.01) - 1) ** 2
+    if measures != ["count"] and not raw.has("load"):
+        counts = add_loads(counts, context.network, raw.name, context.notes)
+    return Reading(counts)
+
+
+def _sum_periods(
+    raw: RawTable, measures: list[str], context: Context
+) -> tuple[pd.DataFrame, float]:
+    """Return the sums in the window by key and days, and how much of the window they cover."""
+    engine, window = context.engine, context.network.window
+    times = ["timestamp", "start_time", "end_time", "hour", "service_date", "end_date"]
+    others = ["group", "tolerance_passengers", "trip_id", "stop_sequence", "service_id"]
+    raw.view("totals", [*KEY, *measures, *times, *others, *WEEKDAYS])
+    # A total of GTFS-ride that has no times is for the whole day; one of ours, for the window.
+    whole_day = ("0", str(DAY_S)) if raw.has("end_date") else ("NULL", "0")
+    start = f"coalesce(start_time, timestamp, 3600 * hour, {whole_day[0]})"
+    length = f"end_time - {start}"
+    lasts = f"""coalesce(CASE WHEN {length} > 0 THEN {length} ELSE {length} % {DAY_S} + {DAY_S} END,
+        3600 + 0 * hour, 0 * coalesce(start_time, timestamp), {whole_day[1]})"""
+    # A period written as 07:00:00 to 07:59:59 lasts an hour.
+    lasts = f"({lasts} + ({lasts} % 60 = 59)::INTEGER)"
+    day, opens = day_and_clock("begins", window[0], "greatest(lasts - 1, 0)")
+    flags = " + ".join(f"coalesce({name}, 0) * {1 << at}" for at, name in enumerate(WEEKDAYS))
+    engine.view(
+        "timed",
+        f"""SELECT *, floor({opens}) AS opens, ({flags})::INTEGER AS weekdays,
+            CASE WHEN end_date IS NULL THEN {day} ELSE service_date END AS day,
+            coalesce(end_date - service_date, 0) AS more_days
+        FROM (SELECT *, {start} AS begins, floor({lasts}) AS lasts FROM totals)""",
+    )
+    clock = Periods(context.network)
+    periods = clock.weigh(engine.frame("SELECT DISTINCT opens, lasts FROM timed ORDER BY ALL"))
+    if ((periods["outcome"] == USED) & (periods["share"] < 1)).any():
+        context.notes.repair(
+            f"{raw.name}: a period that lies partly in the window counts in proportion to the time."
+        )
+    engine.put("periods", periods)
+    totals = ", ".join(f"sum({name} * share) AS {name}" for name in measures)
+    sums = engine.frame(
+        f"""SELECT {", ".join(KEY + _SPAN)}, "group", outcome, reason, trip_id IS NOT NULL AS by_trip,
+            coalesce({", ".join(measures)}) IS NULL AS blank, count(*) AS rows,
+            count(*) - count(DISTINCT (timed.opens, stop_sequence)) AS repeats,
+            max(tolerance_passengers) AS tolerance_passengers, {totals}
+        FROM timed JOIN periods
+            ON timed.opens IS NOT DISTINCT FROM periods.opens AND timed.lasts = periods.lasts
+        GROUP BY ALL ORDER BY ALL"""
+    )
+    return sums.fillna({"day": NO_DAY}), clock.coverage(periods)
+
+
+def _choose_days(sums: pd.DataFrame, measures: list[str], context: Context) -> pd.DataFrame:
+    """Add ``days``, the number that each sum is over, and settle those of other days."""
+    spans = sums[_SPAN].drop_duplicates()
+    judged = [_judge_span(*span, context) for span in spans.itertuples(index=False)]
+    spans[["days", "day_outcome", "day_reason"]] = pd.DataFrame(judged, spans.index, range(3))
+    sums = sums.merge(spans, on=_SPAN, how="left")
+    other = sums["day_outcome"] != USED
+    sums.loc[other, ["outcome", "reason"]] = sums.loc[
+        other, ["day_outcome", "day_reason"]
+    ].to_numpy()
+    single = sums[(sums["outcome"] == USED) & (sums["more_days"] == 0)]
+    # Surveys count different places on different days, so a day is judged by the same places.
+    riders = single[measures].sum(axis=1)
+    usual = riders.groupby([single[column] for column in KEY], dropna=False).transform("median")
+    thin = thin_days(riders.groupby(single["day"]).sum(), usual.groupby(single["day"]).sum())
+    settle(sums, sums["day"].isin(thin) & (sums["more_days"] == 0), *THIN)
+    return sums
+
+
+def _judge_span(
+    first: int, more_days: int, weekdays: int, service: object, context: Context
+) -> tuple[int, str, str]:
+    """Return how many days a total is over, and its outcome and reason."""
+    days = list(range(int(first), int(first + more_days) + 1))
+    if more_days and weekdays:
+        days = [day for day in days if weekdays >> date_of(day).weekday() & 1]
+    elif more_days and isinstance(service, str):
+        feed = context.network.feed
+        days = [
+            day for day in days if service in feed.get_active_services(f"{date_of(day):%Y%m%d}")
+        ]
+    if not days:
+        return 0, UNMATCHED, "its dates, weekdays and service_id leave no day"
+    fates = [context.days.fate(day) for day in days]
+    alike = fates.count(COUNTED)
+    # A month of weekdays may hold a holiday or two.
+    if alike >= 0.85 * len(days):
+        return len(days), *COUNTED
+    if alike:
+        return 0, UNMATCHED, "a total over days of several types: give --count-days all to use it"
+    return 0, *fates[0]
+
+
+def _match(
+    sums: pd.DataFrame, measures: list[str], name: str, context: Context, ledger: Ledger
+) -> pd.DataFrame:
+    """Return one count for each kind and place, and account for the rows."""
+    ledger.add_all(sums[sums["outcome"] != USED])
+    sums = sums[sums["outcome"] == USED].reset_index(drop=True)
+    sums["key"] = sums.groupby([*KEY, "group"], dropna=False, sort=False).ngroup()
+    if measures == ["count"]:
+        kinds = kinds_of(sums["kind"], context)
+        if kinds.isna().any():
+            raise InputError(
+                f"{name}, column kind: {sums['kind'][kinds.isna()].iloc[0]!r} {NOT_A_KIND}"
+            )
+        long = sums.assign(kind=kinds)
+    else:
+        long = pd.concat([_one_kind(sums, kind, name, context) for kind in measures])
+    written = long.groupby(["key", "kind"], as_index=False).agg(
+        **{column: (column, "first") for column in (*PLACE, "group")}, count=("count", "sum")
+    )
+    rows = sums.groupby("key")["rows"].sum()
+    written["rows"] = np.where(written["key"].duplicated(), 0, rows[written["key"]])
+    written = match_counts(written.assign(outcome=USED, reason=""), context, ledger)
+    best = written.sort_values("outcome", ascending=False, kind="stable").drop_duplicates("key")
+    fates = best.set_index("key")[["outcome", "reason"]].reindex(rows.index)
+    ledger.add_all(fates.assign(rows=rows).fillna(dict(zip(fates, BLANK, strict=True))))
+
+    written = written[written["outcome"].isin([USED, UNMATCHED])]
+    long = long[["key", "kind", "count", "days", "tolerance_passengers", *_SPAN]].merge(
+        written[["key", *KEY, "group", "reason"]], on=["key", "kind"]
+    )
+    count = [*KEY, "group", "reason"]
+    long["days"] = long["days"].mask(long.duplicated([*count, *_SPAN]), 0)
+    counts = long.groupby(count, dropna=False, sort=False, as_index=False).agg(
+        count=("count", "sum"),
+        days=("days", "sum"),
+        tolerance_passengers=("tolerance_passengers", "max"),
+    )
+    return counts.assign(count=(counts["count"] / counts["days"]).astype(float).round(6), doubt=1.0)
+
+
+def _one_kind(sums: pd.DataFrame, kind: str, name: str, context: Context) -> pd.DataFrame:
+    """Return one column of a wide table as counts."""
+    rows = sums[sums[kind].notna()].assign(kind=kind, count=sums[kind])
+    if kind != "load":
+        rows["to_stop_id"] = pd.Series(pd.NA, rows.index, "string")
+    opposite = {"alightings": "boardings", "exits": "entries"}.get(kind)
+    if opposite in sums:
+        if len(rows) and not rows["count"].any() and sums[opposite].any():
+            context.notes.repair(f"{name}: all {kind} are 0, and were taken as not counted.")
+            return rows[:0]
+        # A route's alightings only repeat its boardings.
+        return rows[rows["stop_id"].notna() | rows[opposite].isna()]
+    return rows
