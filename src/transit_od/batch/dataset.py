@@ -1,0 +1,57 @@
+"""The index of a batch, and its tables gathered into partitioned datasets."""
+
+import os
+import shutil
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from transit_od.batch.job import Row
+from transit_od.outputs.files import parquet_bytes, tidy
+from transit_od.outputs.folder import SUMMARY, writing
+from transit_od.outputs.summary import to_json
+
+INDEX = "index.parquet"
+_DATASETS = (
+    *("od", "stops", "segments", "route_segments", "routes", "counts"),
+    *("zones", "desire_lines", "proportions"),
+)
+_COLUMNS = {
+    **dict.fromkeys(("scenario", "date", "window", "outcome", "error"), object),
+    "exit_code": int,
+    **dict.fromkeys(("folder", "status"), object),
+    **dict.fromkeys(("objective", "gap", "epsilon", "trips_reference", "trips_estimate"), float),
+    **dict.fromkeys(("percent_rmse_fitted", "percent_rmse_withheld"), float),
+    "synthetic_reference": "boolean",
+    "warnings": "Int64",
+    "seconds": float,
+    "fingerprint": object,
+}
+
+
+def write_dataset(out: Path, rows: Sequence[Row], summary: dict[str, Any]) -> pd.DataFrame:
+    """Write the index, the summary and a dataset of each table, and return the index."""
+    index = tidy(pd.DataFrame(list(rows), columns=list(_COLUMNS)).astype(_COLUMNS))
+    with writing(out) as folder:
+        for row in (row for row in rows if row["outcome"] != "failed"):
+            partition = Path(*(f"{key}={row[key]}" for key in ("date", "window", "scenario")))
+            for name in _DATASETS:
+                table = out / row["folder"] / f"{name}.parquet"
+                if table.is_file():
+                    _share(table, folder / name / partition / "part-0.parquet")
+        synthetic = bool(index["synthetic_reference"].any())
+        (folder / INDEX).write_bytes(parquet_bytes(index, synthetic))
+        (folder / SUMMARY).write_text(to_json(summary), encoding="utf-8")
+    index.attrs["out"] = str(out)
+    return index
+
+
+def _share(source: Path, target: Path) -> None:
+    """Give a file a second name, or copy it on a disk that cannot."""
+    target.parent.mkdir(parents=True)
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)

@@ -1,0 +1,92 @@
+"""What a command shows: progress and messages on standard error, a summary on standard output."""
+
+import logging
+import os
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+import click
+
+from transit_od import progress
+from transit_od.cli.interrupts import on_interrupt
+from transit_od.errors import TransitODError
+from transit_od.notes import logger
+
+
+class _Messages(logging.Handler):
+    """Prints each record to standard error as it is then, so above any progress bars."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        label = {logging.WARNING: "Warning: ", logging.ERROR: "Error: "}.get(record.levelno, "")
+        print(label + self.format(record), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
+    """Show the library's messages and progress, and turn its errors into exit statuses."""
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(AttributeError):
+            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    handler, level = _Messages(), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.DEBUG if verbose else logging.ERROR if quiet else logging.WARNING)
+    try:
+        with ExitStack() as stack:
+            if sys.stderr.isatty() and not quiet and os.environ.get("TERM") != "dumb":
+                stack.enter_context(_progress_bars())
+            yield
+    except TransitODError as error:
+        click.echo(f"Error: {error}", err=True)
+        sys.exit(error.exit_code)
+    except MemoryError:
+        click.echo("Error: out of memory. Use a smaller --detour, or zones for stops.", err=True)
+        sys.exit(1)
+    except Exception as error:
+        advice = "Run it again with --verbose for the details, and please report it."
+        click.echo(f"Internal error: {type(error).__name__}: {error}", err=True)
+        click.echo(traceback.format_exc() if verbose else advice, err=True)
+        sys.exit(1)
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+@contextmanager
+def _progress_bars() -> Iterator[None]:
+    from rich import progress as rich
+    from rich.console import Console
+
+    bars = rich.Progress(
+        rich.SpinnerColumn(finished_text=" "),
+        rich.TextColumn("{task.description}", markup=False),
+        rich.BarColumn(),
+        rich.TaskProgressColumn(),
+        rich.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        refresh_per_second=5,
+    )
+
+    @contextmanager
+    def show(name: str, total: float | None) -> Iterator[progress.Advance]:
+        task = bars.add_task("  " * len(bars.task_ids) + name, total=total)
+        try:
+            yield lambda amount: bars.advance(task, amount)
+        finally:
+            bars.remove_task(task)
+
+    def show_cursor() -> None:
+        # Straight to the terminal: the interrupted thread may hold the display's locks.
+        os.write(2, b"\r\x1b[2K\x1b[?25h")
+
+    token = progress.listener.set(show)
+    on_interrupt.append(show_cursor)
+    try:
+        with bars:
+            yield
+    finally:
+        on_interrupt.remove(show_cursor)
+        progress.listener.reset(token)

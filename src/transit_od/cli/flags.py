@@ -1,0 +1,113 @@
+"""Flags, made from the fields of the option classes."""
+
+import typing
+from collections.abc import Mapping
+from dataclasses import MISSING, Field
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from transit_od.options.commands import OPTIONS, SECTIONS
+from transit_od.options.fields import flag
+
+
+class _NumberOrWord(click.ParamType):  # type: ignore[type-arg]
+    """A number, or else the text as given, for the option's own check to judge."""
+
+    name = "number"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        try:
+            return float(value)
+        except ValueError:
+            return value
+
+
+class _Pair(click.ParamType):  # type: ignore[type-arg]
+    name = "pair"
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        name, equals, to = value.partition("=")
+        if not equals:
+            self.fail(f"{value!r} has no '='. Give {param.metavar}.", param, ctx)
+        return name.strip(), to.strip()
+
+
+class Flag(click.Option):
+    """An option that is listed under a heading of the help."""
+
+    def __init__(self, names: list[str], section: str, **settings: Any) -> None:
+        super().__init__(names, **settings)
+        self.section = section
+
+
+class Command(click.Command):
+    """A command whose help lists its flags in sections."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for param in self.get_params(ctx):
+            if isinstance(param, click.Option) and (record := param.get_help_record(ctx)):
+                sections.setdefault(getattr(param, "section", "Messages"), []).append(record)
+        for heading, records in sections.items():
+            with formatter.section(heading):
+                formatter.write_dl(records)
+
+
+def flags_of(command: str) -> list[click.Parameter]:
+    """Return the flags of one of the commands that take options."""
+    sections = SECTIONS[command].items()
+    return [make_flag(name, section) for section, names in sections for name in names]
+
+
+def make_flag(name: str, section: str) -> Flag:
+    """Return the flag of an option. Its default stays with the option, and is only shown."""
+    field = OPTIONS[name]
+    kinds, spelled = _kinds(field.type), flag(name)
+    settings: dict[str, Any] = {"metavar": field.metadata.get("metavar")}
+    if bool in kinds:
+        spelled += "/" + field.metadata.get("off", f"--no-{spelled[2:]}")
+        settings["default"] = None
+    elif kinds & {dict, Mapping}:
+        settings |= {"type": _Pair(), "multiple": True}
+    elif tuple in kinds:
+        settings |= {"multiple": True} if Ellipsis in kinds else {"nargs": 2, "type": float}
+    elif float in kinds:
+        settings["type"] = _NumberOrWord() if str in kinds else float
+        settings["metavar"] = settings["metavar"] or "X"
+    elif int in kinds:
+        settings |= {"type": int, "metavar": settings["metavar"] or "N"}
+    if choices := field.metadata.get("choices"):
+        settings["type"] = click.Choice([choice for choice in choices if choice is not None])
+    repeat = " May be repeated." if Ellipsis in kinds else ""
+    default = default_text(field)
+    text = field.metadata["help"] + repeat + (f"  [default: {default}]" if default else "")
+    return Flag([name, spelled], section, help=text, **settings)
+
+
+def default_text(field: Field[Any]) -> str:
+    """Return an option's default as the help shows it; nothing if it is none, or off."""
+    default = field.default
+    if isinstance(default, bool):
+        off = field.metadata.get("off", "--no-")
+        return flag(field.name) if default else "" if off.startswith("--no-") else off
+    if default is MISSING or default in (None, ()):
+        return ""
+    return f"{default:g}" if isinstance(default, float) else str(default)
+
+
+def given(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that were typed, so that only they override a scenario or a preset."""
+    source = click.get_current_context().get_parameter_source
+    return {
+        name: dict(value) if _kinds(OPTIONS[name].type) & {dict, Mapping} else value
+        for name, value in values.items()
+        if source(name) is ParameterSource.COMMANDLINE
+    }
+
+
+def _kinds(annotation: Any) -> set[Any]:
+    """Return every type that an annotation names."""
+    inner = (_kinds(argument) for argument in typing.get_args(annotation))
+    return {typing.get_origin(annotation) or annotation}.union(*inner)

@@ -1,0 +1,94 @@
+"""A summary in a few lines of text."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+Summary = Mapping[str, Any]
+Lines = Iterator[tuple[str, str]]
+
+
+def digest(summary: Summary) -> str:
+    """Return the main figures of a summary, one labelled line each."""
+    parts = (_network, _trips, _solve, _fit, _counts, _accuracy, _notes)
+    return "\n".join(f"{label:<10}{text}" for part in parts for label, text in part(summary))
+
+
+def counted(number: float, noun: str) -> str:
+    """Write a number of things, as in "1 stop" or "2,828 stops"."""
+    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
+
+
+def _sizes(sizes: Mapping[str, int]) -> str:
+    return ", ".join(counted(size, name[:-1]) for name, size in sizes.items() if size)
+
+
+def _network(summary: Summary) -> Lines:
+    if "network" in summary:
+        sizes = {name: size for name, size in summary["network"].items() if name != "edges"}
+        yield "Service", f"{summary['date']}, {summary['window']}"
+        yield "Network", _sizes(sizes)
+    if "instance" in summary:
+        yield "Instance", _sizes(summary["instance"])
+
+
+def _trips(summary: Summary) -> Lines:
+    if trips := summary.get("trips"):
+        pairs = counted(trips["pairs"], "pair")
+        if "boardings" in trips:
+            text = (
+                f"{trips['estimate']:,.0f} in {pairs}, making {trips['boardings']:,.0f} boardings"
+            )
+        else:
+            text = f"{trips['reference']:,.0f} before, {trips['estimate']:,.0f} after, in {pairs}"
+        stranded = f"; {trips['unreachable']:,.0f} have no route" if trips["unreachable"] else ""
+        yield "Trips", text + stranded
+    if summary.get("synthetic_reference"):
+        yield "Reference", "SYNTHETIC: modelled from counts, not observed"
+
+
+def _solve(summary: Summary) -> Lines:
+    if summary.get("objective") is not None:
+        numbers = "whole passengers" if summary["integer"] else "continuous"
+        epsilon = f"epsilon {summary['epsilon']:g}"
+        if summary["options"]["epsilon"] == "search":
+            proved = summary["epsilon_is_smallest"]
+            epsilon += " (the smallest)" if proved else " (not proved smallest)"
+        gap = "unknown" if summary["gap"] is None else f"{summary['gap']:.2%}"
+        if (relaxed := summary["details"].get("before_rounding")) and relaxed["gap"] is not None:
+            gap += f" ({relaxed['gap']:.2%} before rounding to whole passengers)"
+        yield "Model", f"{numbers}, {epsilon}, solver {summary['solver']}"
+        yield "Status", f"{summary['status']}: objective {summary['objective']:,.6g}, gap {gap}"
+    elif "solver" in summary:
+        yield "Method", f"{summary['solver']}, with fixed proportions"
+
+
+def _fit(summary: Summary) -> Lines:
+    for name, scores in summary.get("evidence", {}).get("fit", {}).items():
+        if scores and scores["after"]["percent_rmse"] is not None:
+            before, after = (scores[stage]["percent_rmse"] for stage in ("before", "after"))
+            counts = counted(scores["counts"], "count")
+            yield name.title(), f"{counts}: %RMSE {before:.1f} before, {after:.1f} after"
+
+
+def _counts(summary: Summary) -> Lines:
+    if counts := summary.get("counts"):
+        rows: Counter[str] = Counter()
+        for entry in summary["accounting"]:
+            rows[entry["outcome"]] += entry["rows"]
+        yield "Rows", ", ".join(f"{size:,} {outcome}" for outcome, size in rows.most_common())
+        kinds = ", ".join(f"{size:,} of {kind}" for kind, size in counts["by_kind"].items())
+        yield "Counts", f"{counts['matched']:,} matched ({kinds}), {counts['unmatched']:,} not"
+
+
+def _accuracy(summary: Summary) -> Lines:
+    if (scores := summary.get("accuracy")) and scores["pairs"]:
+        old, new = scores["rmse_reference"], scores["rmse_estimate"]
+        yield "Truth", f"RMSE in trips: {old:,.2f} for the old matrix, {new:,.2f} for the new"
+
+
+def _notes(summary: Summary) -> Lines:
+    if notes := _sizes({name: len(summary[name]) for name in ("warnings", "repairs")}):
+        yield "Notes", f"{notes}, listed in the summary"
+    if "evidence" in summary and summary["command"] == "update":
+        yield "Verdict", summary["evidence"]["verdict"][0]

@@ -1,0 +1,93 @@
+"""Tables to Parquet, GeoParquet and GeoPackage, and back."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from transit_od.errors import InputError
+from transit_od.outputs.summary import FORMAT_VERSION
+
+WGS84 = "EPSG:4326"
+_METADATA_KEY = "transit_od"
+
+
+def is_layer(frame: pd.DataFrame) -> bool:
+    """Tell whether a table has geometry, without importing GeoPandas."""
+    return "geometry" in frame.columns and frame["geometry"].dtype.name == "geometry"
+
+
+def tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a table just as it would read back from its file: text as text, geometry last."""
+    frame = frame.reset_index(drop=True)
+    for name, column in frame.items():
+        if column.dtype.kind == "O" and name != "geometry":
+            frame[name] = pa.array(column.astype(object), pa.string(), from_pandas=True).to_pandas()
+    if is_layer(frame):
+        return frame[[*frame.columns.drop("geometry"), "geometry"]]
+    return frame
+
+
+def parquet_metadata(synthetic: bool) -> dict[str, str]:
+    """Return what every Parquet file says of the run that wrote it."""
+    facts = {"format_version": FORMAT_VERSION, "synthetic_reference": synthetic}
+    return {_METADATA_KEY: json.dumps(facts)}
+
+
+def is_synthetic(path: Path) -> bool:
+    """Tell whether a file is a table of a result that began with a synthetic reference."""
+    try:
+        facts = pq.read_metadata(path).metadata[_METADATA_KEY.encode()]
+        return bool(json.loads(facts)["synthetic_reference"])
+    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
+        return False
+
+
+def parquet_bytes(frame: pd.DataFrame, synthetic: bool) -> pa.Buffer:
+    """Return a table as Parquet; a layer as GeoParquet 1.1 with a covering bounding box."""
+    if is_layer(frame):
+        plain = pa.BufferOutputStream()
+        frame.to_parquet(plain, index=False, schema_version="1.1.0", write_covering_bbox=True)
+        table = pq.read_table(pa.BufferReader(plain.getvalue()))
+    else:
+        table = pa.Table.from_pandas(frame, preserve_index=False)
+    table = table.replace_schema_metadata(table.schema.metadata | parquet_metadata(synthetic))
+    stream = pa.BufferOutputStream()
+    pq.write_table(table, stream)
+    return stream.getvalue()
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    """Read a table or a layer that :func:`parquet_bytes` made."""
+    try:
+        if b"geo" not in (pq.read_schema(path).metadata or {}):
+            return pq.ParquetFile(path).read().to_pandas()
+        import geopandas as gpd
+
+        return gpd.read_parquet(path, partitioning=None)
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(f"Cannot read {path}: {error}. Run the command again.") from error
+
+
+def write_geopackage(tables: Mapping[str, pd.DataFrame], path: Path, synthetic: bool) -> None:
+    """Write layers, and tables without geometry, to one GeoPackage."""
+    import pyogrio
+
+    metadata = {"synthetic_reference": str(synthetic).lower()}
+    for name, frame in tables.items():
+        kinds = set(frame.geom_type.dropna()) if is_layer(frame) else set()
+        pyogrio.write_dataframe(
+            frame,
+            path,
+            layer=name,
+            driver="GPKG",
+            geometry_type="LineString" if is_layer(frame) and not kinds else None,
+            promote_to_multi=len(kinds) > 1,
+            dataset_metadata=metadata,
+            layer_metadata=metadata,
+            # GDAL before 3.7, as in long-term releases of QGIS, warns about later versions.
+            dataset_options={"VERSION": "1.2"},
+        )

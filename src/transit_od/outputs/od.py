@@ -1,0 +1,59 @@
+"""The table of cells."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from transit_od.arrays import Floats
+from transit_od.notes import Notes
+
+_KEY = ["origin", "destination"]
+
+
+def od_table(
+    cells: pd.DataFrame,
+    demand: Floats,
+    target: Floats,
+    by_pair: Mapping[str, Floats],
+    *,
+    synthetic: bool,
+) -> pd.DataFrame:
+    """Return every cell with its estimate. A cell whose ``pair`` is -1 is carried over."""
+    pair, reference = cells["pair"].to_numpy(), cells["reference"].to_numpy(float)
+    modelled = pair >= 0
+
+    def spread(values: Floats, elsewhere: Any = np.nan) -> Floats:
+        return np.where(modelled, np.append(values, np.nan)[pair], elsewhere)
+
+    frozen, seeded = (
+        cells[name].to_numpy(bool) if name in cells.columns else np.zeros(len(cells), bool)
+        for name in ("frozen", "seeded")
+    )
+    status = np.select(
+        [~modelled, frozen, seeded],
+        [cells["status"].to_numpy(object), "frozen", "seeded"],
+        "synthetic" if synthetic else "updated",
+    )
+    return cells[_KEY].assign(
+        reference=reference,
+        estimate=spread(demand, reference),
+        status=status,
+        scaled_reference=spread(target, reference),
+        seeded=seeded & modelled,
+        **{name: spread(values) for name, values in by_pair.items()},
+    )
+
+
+def accuracy(od: pd.DataFrame, truth: pd.DataFrame, notes: Notes) -> dict[str, Any]:
+    """Return the RMSE in trips of the reference and the estimate, over the pairs of a truth."""
+    pairs = truth[[*_KEY, "trips"]].merge(od, on=_KEY, how="left")
+    if pairs["estimate"].isna().mean() > 0.5:
+        notes.warn(
+            "Most pairs of the truth are not in the matrix, and are scored as 0 trips. Check that "
+            "the two name their places alike."
+        )
+    errors = pairs[["reference", "estimate"]].fillna(0.0).sub(pairs["trips"], axis=0)
+    rmse = np.sqrt((errors**2).mean())
+    return {"pairs": len(pairs), **{f"rmse_{name}": value for name, value in rmse.items()}}

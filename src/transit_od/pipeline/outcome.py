@@ -1,0 +1,100 @@
+"""From a fit to the tables and figures that every command with flows has."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from transit_od.arrays import Bools, Floats
+from transit_od.oda.problem import Problem
+from transit_od.outputs.counts import Observations
+from transit_od.outputs.evidence import evidence
+from transit_od.outputs.flows import Flows
+from transit_od.outputs.od import accuracy, od_table
+from transit_od.outputs.summary import plain
+from transit_od.pipeline.fit import Fit
+from transit_od.pipeline.run import Run
+from transit_od.result import Result
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A fit, told by cell and by edge.
+
+    Attributes
+    ----------
+    flows, transfers
+        Of each edge, ``before`` and ``after``.
+    parts
+        What else goes into the result.
+    """
+
+    od: pd.DataFrame
+    shifts: pd.DataFrame
+    flows: dict[str, Floats]
+    transfers: dict[str, Floats]
+    parts: dict[str, Any]
+
+
+def describe(
+    run: Run,
+    problem: Problem,
+    fit: Fit,
+    cells: pd.DataFrame,
+    segment_ids: Sequence[str],
+    boards: Bools,
+    skims: Mapping[str, Floats],
+) -> Outcome:
+    """Follow the riders of a fit, once. ``cells`` have their row of the problem in ``pair``."""
+    pairs = cells[cells["pair"] >= 0].sort_values("pair")
+    before = pairs["reference"].to_numpy(float)
+    names = pairs[["origin", "destination"]].reset_index(drop=True)
+    flows = Flows(problem, before, fit.demand, fit.blocks, names, segment_ids, boards)
+    in_full = run.settings.output.write_proportions or run.settings.command == "solve"
+    sweep, packed = flows.record(proportions=in_full, synthetic=run.synthetic)
+
+    by_pair = {"uncounted_share": sweep.uncounted_share, **skims}
+    od = od_table(cells, fit.demand, fit.target, by_pair, synthetic=run.synthetic)
+    run.summary["trips"] = {
+        "cells": len(od),
+        "pairs": len(pairs),
+        **{name: od[name].sum() for name in ("reference", "estimate")},
+        "unreachable": od.loc[od["status"] == "unreachable", "estimate"].sum(),
+    }
+    name = "proportions" if in_full else "riders"
+    return Outcome(
+        od,
+        flows.shifts(sweep),
+        {"before": problem.routes.load(before, problem.edge_count), "after": fit.edge_flow},
+        {"before": sweep.transfers_before, "after": sweep.transfers_after},
+        {"_model": fit.model_file}
+        | ({"_riders": flows.riders} if packed is None else {"_packed": {name: packed}}),
+    )
+
+
+def without_uncrossed(observations: Observations, fit: Fit) -> Observations:
+    """Mark the counts that were left out of the fit because no trip can cross them."""
+    reason = "no trip of the matrix crosses it"
+    return observations.set_aside(np.logical_not(fit.crossed), "unmatched", reason)
+
+
+def judged_result(
+    run: Run,
+    problem: Problem,
+    fit: Fit,
+    outcome: Outcome,
+    observations: Observations,
+    tables: Mapping[str, pd.DataFrame | None],
+    truth: pd.DataFrame | None,
+) -> Result:
+    """Return the result of a fit, with the evidence for it in its summary."""
+    reassigned = problem.routes.load(fit.demand, problem.edge_count)
+    counts = observations.beside(outcome.flows | {"reassigned": reassigned})
+    if truth is not None:
+        run.summary["accuracy"] = accuracy(outcome.od, truth, run.notes)
+    own = {"od": outcome.od, "counts": counts, "shifts": outcome.shifts}
+    result = run.result({**own, **tables}, **outcome.parts)
+    result.summary["evidence"] = plain(evidence(result, run.settings.report))
+    return result

@@ -1,0 +1,55 @@
+"""The model alone, on proportions from any assignment."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from transit_od.adapters.problem_folder import ProblemFolder, problem_from_frames, read_problem
+from transit_od.demand.cells import frozen_cells
+from transit_od.errors import InputError
+from transit_od.outputs.counts import Observations
+from transit_od.pipeline.fit import Comparison, fit_counts, hold_out
+from transit_od.pipeline.outcome import describe, judged_result, without_uncrossed
+from transit_od.pipeline.run import Run
+from transit_od.result import Result
+
+_TABLES = ("segments", "proportions", "reference", "counts")
+
+
+def solve_problem(run: Run, source: Any, comparison: Comparison | None = None) -> Result:
+    """Solve a problem folder, or the same tables in a mapping."""
+    with run.timed("problem", "Reading the problem"):
+        folder = _read(source, run)
+    problem, cells = folder.problem, folder.cells
+    observations = Observations.of(folder.counts, problem.counts, "fit")
+    observations = hold_out(run, observations, problem.tail, problem.head)
+    cells = cells.assign(frozen=frozen_cells(cells, run.settings.matrices, run.notes))
+    frozen = cells.loc[cells["pair"] >= 0, "frozen"].to_numpy(copy=True)
+    problem = replace(problem, counts=observations.fitted, frozen=frozen)
+    fit = fit_counts(run, problem, comparison)
+
+    observations = without_uncrossed(observations, fit)
+    with run.timed("tables", "Making the tables"):
+        no_boardings = np.zeros(problem.edge_count, dtype=bool)
+        outcome = describe(run, problem, fit, cells, list(folder.segment_ids), no_boardings, {})
+    size = len(folder.segments)
+    loads = {f"load_{stage}": flow[:size] for stage, flow in outcome.flows.items()}
+    truth = None
+    if "truth" in cells.columns:
+        truth = cells.dropna(subset="truth").rename(columns={"truth": "trips"})
+    segments = {"segments": folder.segments.assign(**loads)}
+    return judged_result(run, problem, fit, outcome, observations, segments, truth)
+
+
+def _read(source: Any, run: Run) -> ProblemFolder:
+    if not isinstance(source, Mapping):
+        return read_problem(source, run.notes)
+    tables = {name: table for name, table in source.items() if table is not None}
+    if tables.keys() - {"truth"} != set(_TABLES):
+        raise InputError(
+            f"The problem has the tables {', '.join(map(str, tables)) or 'none'}. Give "
+            f"{', '.join(_TABLES)} and, if it is known, truth."
+        )
+    return problem_from_frames(**tables, notes=run.notes)

@@ -1,0 +1,249 @@
+"""The result of a command: its tables and summary, fresh or read back from its folder."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from transit_od.errors import InputError
+from transit_od.outputs import files, select_link
+from transit_od.outputs.digest import digest
+from transit_od.outputs.folder import SUMMARY, writing
+from transit_od.outputs.summary import FORMAT_VERSION, input_paths, to_json
+from transit_od.progress import step
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import networkx as nx
+    from matplotlib.axes import Axes
+
+_IN_MEMORY_BYTES = 200_000_000
+_GEOPACKAGE = (
+    *("stops", "segments", "route_segments", "routes", "zones", "desire_lines"),
+    *("od", "counts"),
+)
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """The tables of an output folder, each None where the command makes none, and its summary.
+
+    ``docs/outputs.md`` describes every column. Layers are GeoDataFrames in WGS 84.
+
+    Attributes
+    ----------
+    summary
+        What ``summary.json`` holds.
+    od
+        Each cell's reference, estimate, status and skims.
+    stops, segments, route_segments, routes, zones, desire_lines
+        The layers. ``route_segments`` is the one to map.
+    counts
+        Each count with its role and the modelled flows.
+    accounting
+        What became of each row of the count files.
+    shifts
+        The largest shifts of proportion.
+    edges, places
+        The routing graph, and where trips begin and end on it.
+    reference, truth
+        Matrices, from a generated instance or from taps in and out.
+    """
+
+    summary: dict[str, Any]
+    od: pd.DataFrame | None = None
+    stops: gpd.GeoDataFrame | None = None
+    segments: pd.DataFrame | None = None
+    route_segments: gpd.GeoDataFrame | None = None
+    routes: gpd.GeoDataFrame | None = None
+    zones: gpd.GeoDataFrame | None = None
+    desire_lines: gpd.GeoDataFrame | None = None
+    counts: pd.DataFrame | None = None
+    accounting: pd.DataFrame | None = None
+    shifts: pd.DataFrame | None = None
+    edges: pd.DataFrame | None = None
+    places: pd.DataFrame | None = None
+    reference: pd.DataFrame | None = None
+    truth: pd.DataFrame | None = None
+    # Parquet files too large to unpack unasked: proportions, or riders.
+    _packed: dict[str, pa.Buffer] = field(default_factory=dict)
+    _model: bytes | None = None
+    # A fresh result can work out flows that were too many to keep.
+    _riders: Callable[[], Iterator[pa.Table]] | None = None
+
+    @cached_property
+    def proportions(self) -> pd.DataFrame | None:
+        """Each pair's proportions and flows by segment, if the run kept them."""
+        packed = self._packed.get("proportions")
+        return None if packed is None else pq.read_table(pa.BufferReader(packed)).to_pandas()
+
+    def write(self, out: str | os.PathLike[str]) -> Path:
+        """Write the output folder, whole or not at all, and return its path.
+
+        An earlier result in the folder is replaced. Other files in it are left alone.
+        """
+        return write_result(self, Path(out))
+
+    def select_link(
+        self,
+        segment_id: str | Sequence[str] = (),
+        *,
+        from_stop_id: str | None = None,
+        to_stop_id: str | None = None,
+        route_id: str | None = None,
+    ) -> pd.DataFrame:
+        """Return who rides some segments: those named, or those between two stops.
+
+        Returns
+        -------
+        DataFrame
+            ``origin``, ``destination``, ``flow`` (passengers, added up over the segments),
+            ``estimate`` and ``proportion``, largest flow first. It is a GeoDataFrame of desire
+            lines where the result has a map.
+        """
+        if self.od is None or self.segments is None:
+            raise InputError("This result has no flows. Use one of update, assign or solve.")
+        ids = list(segment_id) if pd.api.types.is_list_like(segment_id) else [str(segment_id)]
+        chosen = select_link.choose_segments(
+            self.segments, ids, from_stop_id=from_stop_id, to_stop_id=to_stop_id, route_id=route_id
+        )
+        riders = files.tidy(select_link.riders_on(chosen, self._flows(), self.od))
+        if self.places is None:
+            return riders
+        from transit_od.outputs.layers import with_lines
+
+        return with_lines(riders, self.places)
+
+    def to_networkx(self, *, walks: bool = False) -> nx.MultiDiGraph:
+        """Return the line-segment multigraph, with the layers' columns as attributes."""
+        from transit_od.network.multigraph import to_networkx
+
+        if self.stops is None or (walks and self.edges is None):
+            raise InputError("This result lacks that graph. Use one of build_network or assign.")
+        return to_networkx(self.stops, self.segments, self.edges if walks else None)
+
+    def plot_map(self, show: str = "after", *, ax: Axes | None = None) -> Axes:
+        """Map the loads ``"before"`` or ``"after"``, or their ``"change"``."""
+        return _plots().plot_map(self, show, ax=ax)
+
+    def plot_fit(self, stage: str = "after", *, ax: Axes | None = None) -> Axes:
+        """Plot the counts against the flows ``"before"``, ``"after"`` or ``"reassigned"``."""
+        return _plots().plot_fit(self, stage, ax=ax)
+
+    def plot_profile(self, route_id: str, branch: int = 0, *, ax: Axes | None = None) -> Axes:
+        """Plot the load along one direction or branch of a route, with its counts."""
+        return _plots().plot_profile(self, route_id, branch, ax=ax)
+
+    def plot_change(self, against: str = "scaled", *, ax: Axes | None = None) -> Axes:
+        """Plot the estimate against the reference, ``"scaled"`` by growth or ``"raw"``."""
+        return _plots().plot_change(self, against, ax=ax)
+
+    def __repr__(self) -> str:
+        return digest(self.summary)
+
+    def _repr_html_(self) -> str | None:
+        from transit_od.outputs.report import notebook_view
+
+        return notebook_view(self) if "evidence" in self.summary else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_riders": None}
+
+    def _flows(self) -> Iterator[pa.Table]:
+        if self._packed:
+            return select_link.stored_flows(next(iter(self._packed.values())))
+        if self._riders is None:
+            raise InputError(
+                f"This result has over {select_link.RIDERS_LIMIT:,} flows, which are stored only "
+                "on request. Run it again with --write-proportions."
+            )
+        return self._riders()
+
+
+TABLES = tuple(f.name for f in fields(Result) if f.name != "summary" and f.name[0] != "_")
+
+
+def open_result(folder: str | os.PathLike[str]) -> Result:
+    """Open the output folder of an earlier run."""
+    folder = Path(folder)
+    try:
+        summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
+        version, names = summary["format_version"], summary["tables"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{folder} holds no result: it has no {SUMMARY} of one. Give the --out of a run, or "
+            "one of the folders in runs/ of a batch."
+        ) from error
+    if version != FORMAT_VERSION:
+        raise InputError(f"{folder} has format version {version}. Upgrade transit-od to open it.")
+    paths = {name: folder / f"{name}.parquet" for name in names}
+    for path in paths.values():
+        if not path.is_file():
+            raise InputError(f"{path} is missing from its result. Run the command again.")
+    tables = {name: files.read_parquet(path) for name, path in paths.items() if name in TABLES}
+    packed = {name: _contents(path) for name, path in paths.items() if name not in TABLES}
+    path = folder / f"model.{summary['options'].get('write_model')}"
+    model = path.read_bytes() if path.is_file() else None
+    return Result(summary, **tables, _packed=packed, _model=model)
+
+
+def extra_files(command: str, options: Mapping[str, Any], synthetic: bool) -> dict[str, str]:
+    """Return the files of a result besides its tables and summary, each with its kind."""
+    matrix = "synthetic_matrix" if synthetic else "matrix"
+    extras = {f"{matrix}.{suffix}": "matrix" for suffix in options.get("write_matrix", ())}
+    if options.get("write_model"):
+        extras[f"model.{options['write_model']}"] = "model"
+    if options.get("geopackage"):
+        extras["layers.gpkg"] = "geopackage"
+    return extras | ({"report.html": "report"} if command == "update" else {})
+
+
+def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = None) -> Path:
+    """Write a result's folder, with ``copies`` of files for the user to keep."""
+    summary = result.summary
+    synthetic = bool(summary.get("synthetic_reference"))
+    tables = {name: table for name in TABLES if (table := getattr(result, name)) is not None}
+    with step("Writing the results"), writing(out, input_paths(summary), copies) as folder:
+        for name, table in tables.items():
+            (folder / f"{name}.parquet").write_bytes(files.parquet_bytes(table, synthetic))
+        for name, packed in result._packed.items():
+            (folder / f"{name}.parquet").write_bytes(packed)
+        for name, kind in extra_files(summary["command"], summary["options"], synthetic).items():
+            if kind == "matrix":
+                from transit_od.adapters.matrices import write_matrix
+
+                cells = tables["od"][["origin", "destination", "estimate"]]
+                write_matrix(cells.rename(columns={"estimate": "trips"}), folder / name)
+            elif kind == "geopackage":
+                layers = {name: tables[name] for name in _GEOPACKAGE if name in tables}
+                files.write_geopackage(layers, folder / name, synthetic)
+            elif kind == "report":
+                from transit_od.outputs.report import render_report
+
+                (folder / name).write_text(render_report(result), encoding="utf-8")
+            elif result._model is not None:
+                (folder / name).write_bytes(result._model)
+        (folder / SUMMARY).write_text(to_json(summary), encoding="utf-8")
+    return out
+
+
+def _contents(path: Path) -> pa.Buffer:
+    """Return a file's bytes as they are now, even if a later run replaces the file."""
+    if path.stat().st_size <= _IN_MEMORY_BYTES:
+        return pa.py_buffer(path.read_bytes())
+    return pa.memory_map(str(path)).read_buffer()
+
+
+def _plots() -> Any:
+    from transit_od.outputs import plots
+
+    return plots
