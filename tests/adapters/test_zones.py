@@ -1,3 +1,5 @@
+import shutil
+
 import geopandas as gpd
 import pandas as pd
 import pyarrow as pa
@@ -66,6 +68,27 @@ def test_one_of_several_layers(tmp_path):
     with pytest.raises(InputError, match="'parks', 'districts'"):
         read_zones(path, Notes())
     assert_zones(read_zones(f"{path}|districts", Notes()))
+
+
+def test_a_coordinate_system_can_be_named():
+    points = gpd.GeoSeries(shapely.centroid(BOXES), crs=4326).to_crs(25832)
+    table = pd.DataFrame({"zone_id": ZONES["ZONE_ID"], "X": points.x, "Y": points.y})
+    assert_zones(read_zones(table, Notes(), crs="EPSG:25832"), shapely.centroid(BOXES))
+    with pytest.raises(InputError, match="--zone-crs is 'grid'"):
+        read_zones(table, Notes(), crs="grid")
+
+
+def test_a_zipped_folder_of_a_shapefile(tmp_path):
+    (tmp_path / "export").mkdir()
+    ZONES.to_file(tmp_path / "export" / "z.shp")
+    assert_zones(
+        read_zones(shutil.make_archive(tmp_path / "z", "zip", tmp_path, "export"), Notes())
+    )
+
+
+def test_ids_that_are_a_geopackages_primary_key(tmp_path):
+    ZONES.assign(ZONE_ID=[40, 70]).to_file(tmp_path / "z.gpkg", FID="ZONE_ID")
+    assert read_zones(tmp_path / "z.gpkg", Notes())["zone_id"].tolist() == ["40", "70"]
 
 
 def test_repairs_are_reported():

@@ -1,6 +1,7 @@
 """Zones in: polygons or centroids, in any coordinate system and common GIS format."""
 
 import warnings
+import zipfile
 from os import PathLike
 from pathlib import Path
 
@@ -32,7 +33,9 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".gz", *_PARQUET_SUFFIXES)
 _POINTS, _POLYGONS = 0, 2
 
 
-def read_zones(source: Source, notes: Notes, *, id_column: str | None = None) -> gpd.GeoDataFrame:
+def read_zones(
+    source: Source, notes: Notes, *, id_column: str | None = None, crs: str | int | None = None
+) -> gpd.GeoDataFrame:
     """Read zones.
 
     Parameters
@@ -42,6 +45,8 @@ def read_zones(source: Source, notes: Notes, *, id_column: str | None = None) ->
         or a table with longitudes and latitudes or a column of WKT.
     id_column
         By default ``zone_id``, or else the first of the usual names that the source has.
+    crs
+        The coordinate system, such as ``EPSG:25832``. It overrides the one the source names.
 
     Returns
     -------
@@ -64,6 +69,11 @@ def read_zones(source: Source, notes: Notes, *, id_column: str | None = None) ->
         raise InputError(f"{name} has no zones. Give a file with one row a zone.")
     ids = table.text(_id_column(table, id_column, notes), blank=False)
     zones = gpd.GeoDataFrame({"zone_id": ids}, geometry=geometry.force_2d().array)
+    if crs is not None:
+        try:
+            zones = zones.set_crs(crs, allow_override=True)
+        except RuntimeError:
+            raise InputError(f"--zone-crs is {crs!r}. Give a known code, as EPSG:25832.") from None
     return _one_row_a_zone(_in_degrees(_sound(zones, name, notes), name, notes), name, notes)
 
 
@@ -111,10 +121,22 @@ def _from_arrow(table: pa.Table) -> gpd.GeoDataFrame | None:
     return None
 
 
+def _dataset(path: Path) -> str:
+    """Return GDAL's name for a file, or for the one folder of shapefiles inside a zip."""
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
+        folders = {name.rpartition("/")[0] for name in names if name.lower().endswith(".shp")}
+        if len(folders) == 1 and (folder := folders.pop()):
+            return f"/vsizip/{path}/{folder}"
+    return str(path)
+
+
 def _read_with_gdal(path: Path, layer: str, notes: Notes) -> gpd.GeoDataFrame:
+    dataset = _dataset(path)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
-        layers = [name for name, kind in pyogrio.list_layers(path) if kind is not None]
+        layers = [name for name, kind in pyogrio.list_layers(dataset) if kind is not None]
         likely = [name for name in layers if "zone" in name.lower() or "taz" in name.lower()]
         chosen = [name for name in layers if name == layer] if layer else likely or layers
         if len(chosen) != 1:
@@ -126,7 +148,9 @@ def _read_with_gdal(path: Path, layer: str, notes: Notes) -> gpd.GeoDataFrame:
             notes.warn(
                 f"{path}: read the layer {chosen[0]!r}. To name another, give '{path}|LAYER'."
             )
-        zones = gpd.read_file(path, layer=chosen[0])
+        zones = gpd.read_file(dataset, layer=chosen[0], fid_as_index=True)
+        # A database's primary key may be the zones' id, and GDAL leaves it out of the columns.
+        zones.index.name = pyogrio.read_info(dataset, layer=chosen[0])["fid_column"] or None
     for warning in caught:
         if issubclass(warning.category, RuntimeWarning):
             notes.warn(f"{path}: {warning.message}")
@@ -162,8 +186,9 @@ def _id_column(table: Table, given: str | None, notes: Notes) -> str:
     columns = list(table.frame.columns)
     wanted = [plain_name(given)] if given else _ID_COLUMNS
     found = [column for column in wanted if column in columns]
-    if not found and not given and len(columns) == 1:
-        found = columns
+    attributes = [column for column in columns if column != "fid"]
+    if not found and not given and len(attributes) == 1:
+        found = attributes
     if not found:
         raise InputError(
             f"{table.name} has no column {given or 'zone_id'!r}. Its columns are "
@@ -198,8 +223,8 @@ def _in_degrees(zones: gpd.GeoDataFrame, name: str, notes: Notes) -> gpd.GeoData
     if not (np.abs(zones.total_bounds) <= [180, 90, 180, 90]).all():
         cause = "do not fit its coordinate system" if declared else "have no coordinate system"
         raise InputError(
-            f"{name}: the coordinates {cause}, and are not longitudes and latitudes. Set the right "
-            "CRS in a GIS (a shapefile needs its .prj file), or give lon and lat in degrees."
+            f"{name}: the coordinates {cause}, and are not longitudes and latitudes. Name the "
+            "right system with --zone-crs, as in EPSG:25832."
         )
     if not declared:
         notes.repair(

@@ -38,7 +38,8 @@ def zone_places(
     points = stops[LON_LAT].to_numpy()
     shapes = zones.geometry.to_numpy()
     centroids = shapely.centroid(shapes)
-    outside = (shapely.area(shapes) > 0) & ~shapely.intersects(shapes, centroids)
+    is_polygon = shapely.area(shapes) > 0
+    outside = is_polygon & ~shapely.intersects(shapes, centroids)
     centroids[outside] = shapely.point_on_surface(shapes[outside])
     centres = shapely.get_coordinates(centroids)
 
@@ -47,7 +48,7 @@ def zone_places(
     inside = shapely.STRtree(shapely.points(points)).query(shapes, predicate="intersects")
     pairs = {(zone, stop) for zone, found in enumerate(near) for stop in found}
     pairs.update(zip(*inside.tolist(), strict=True))
-    for zone in set(np.flatnonzero(shapely.area(shapes) > 0)) - {zone for zone, _ in pairs}:
+    for zone in set(np.flatnonzero(is_polygon).tolist()) - {zone for zone, _ in pairs}:
         found = _near_edge(shapes[zone], centres[zone], points, options.connector_radius)
         pairs.update((zone, stop) for stop in found)
     if not pairs:

@@ -18,16 +18,16 @@ _BLANK_TIMES = ("na", "nan", "null", "none")
 def typed_columns(table: Table, schema: Schema) -> pd.DataFrame:
     """Return a table with all of a schema's columns. Other columns are kept as they are."""
     table.require(*schema.required, *schema.present)
-    absent = [column for column in schema.columns if column not in table]
-    blank = pd.Series(index=table.frame.index, dtype=_TEXT)
-    table = dataclasses.replace(table, frame=table.frame.assign(**dict.fromkeys(absent, blank)))
     typed = {column: _column(table, column) for column in schema.columns}
     for column in schema.required:
         table.refuse(typed[column].isna(), column, "needs a value. Fill it in, or remove the row.")
-    return table.frame.assign(**typed)
+    return pd.DataFrame({**dict(table.frame.items()), **typed})
 
 
 def _column(table: Table, column: str) -> pd.Series:
+    if column not in table:
+        kind = float if column in DECIMALS else "Int64" if column in WHOLE_NUMBERS else _TEXT
+        return pd.Series(index=table.frame.index, dtype=kind)
     if column in TIMES:
         return _times(table, column)
     if column in DATES:
