@@ -18,6 +18,7 @@ from transit_od.adapters.counts.times import day_and_clock
 from transit_od.network.model import Network
 
 _KEY = ["trip_id", "stop_id", "stop_sequence"]
+_IN_WINDOW = f"fault IS NULL OR fault NOT LIKE '{OUTSIDE}:%'"
 _MANY_ABSENT = 0.2
 _FEW_STOPS = 0.3
 _EXACT, _LOOSE = 0.02, 0.5
@@ -109,7 +110,8 @@ def _place_rows(
     context.engine.view("chosen", f"FROM {view}")
     faults = context.engine.frame(
         f"""SELECT trip_id, stop_id, stop_sequence, fault, sum(rows)::BIGINT AS rows,
-            count(*) AS listed, count(*) FILTER (coalesce(boardings, 0) + coalesce(alightings, 0) = 0) AS idle,
+            count(*) FILTER ({_IN_WINDOW}) AS listed,
+            count(*) FILTER (coalesce(boardings, 0) + coalesce(alightings, 0) = 0) AS idle,
             sum(abs(coalesce(boardings, 0)) + abs(coalesce(alightings, 0))) AS riders,
             bool_or(day = {NO_DAY}) AS undated
         FROM chosen GROUP BY ALL ORDER BY ALL"""
@@ -153,7 +155,7 @@ def _add_up(
     sums.add_all(
         context.engine.batches(
             f"""SELECT trip, day, position, part, {values} FROM chosen JOIN placed ON {same}
-            WHERE fault IS NULL OR fault NOT LIKE '{OUTSIDE}:%' ORDER BY trip, day"""
+            WHERE {_IN_WINDOW} ORDER BY trip, day"""
         )
     )
     if not raw.has("timestamp") and (stops["runs"] > 1).any():
@@ -162,7 +164,10 @@ def _add_up(
             "no timestamp. All their rows were taken to be within the window."
         )
     means = {name: sums.mean(name) for name in MEASURES}
-    return stops[["trip", *SLOT, "runs"]].assign(**means), sums.tally
+    # One trip id of frequencies.txt is many runs, of which each row has counted one.
+    listed = placed.groupby("trip")["listed"].max().reindex(stops["trip"], fill_value=0)
+    counted = np.minimum(stops["runs"], listed.to_numpy())
+    return stops[["trip", *SLOT, "runs"]].assign(counted=counted, **means), sums.tally
 
 
 def _slack(
@@ -192,10 +197,7 @@ def _slack(
 def _report_coverage(
     name: str, trips: pd.DataFrame, lines: pd.DataFrame, days: int, context: Context
 ) -> None:
-    counted = trips[
-        trips[["load", "boardings", "alightings"]].gt(0).any(axis=1) | trips["load"].eq(0)
-    ]
-    counted = trips[trips["trip"].isin(counted["trip"])]
+    counted = trips[trips[["load", "boardings", "alightings"]].notna().any(axis=1)]
     visits = context.network.visits
     run = visits[visits["runs"] > 0].groupby("line_id")["trip_id"].nunique()
     seen = (

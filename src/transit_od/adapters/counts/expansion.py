@@ -20,7 +20,8 @@ def expand(trips: pd.DataFrame, lines: pd.DataFrame, name: str, notes: Notes) ->
     ----------
     trips
         For each stop of each counted trip: ``line_id``, ``position``, ``runs`` in the window,
-        and the mean ``load``, ``boardings``, ``alightings`` and ``gap`` of a run.
+        how many of those were ``counted``, and the mean ``load``, ``boardings``, ``alightings``
+        and ``gap`` of a run.
     lines
         As ``line_stops`` returns them.
     """
@@ -41,7 +42,7 @@ def expand(trips: pd.DataFrame, lines: pd.DataFrame, name: str, notes: Notes) ->
             f"{name}: {contradicted.sum():,} count(s) of boardings or alightings contradict the "
             "given loads or their trips' totals. They are trusted less; given loads are kept."
         )
-    return counts.assign(doubt=1 / counts["coverage"] + error).round({"count": 6, "doubt": 6})
+    return counts.assign(doubt=1 / counts["coverage"] + error).round({"count": 9, "doubt": 9})
 
 
 def _expand_kind(kind: str, trips: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
@@ -55,7 +56,7 @@ def _expand_kind(kind: str, trips: pd.DataFrame, lines: pd.DataFrame) -> pd.Data
     stops = lines[[*PLACE, "runs"]].assign(
         count=total(trips[kind]) * scale,
         gap=total(trips["gap"].fillna(0)) * scale,
-        counted=np.minimum(counted, lines["runs"]),
+        counted=np.minimum(np.bincount(trips["slot"], trips["counted"], len(lines)), lines["runs"]),
         covered=lines["runs"] * (counted > 0),
     )
     if kind != "load":

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.edges import KEY
 from transit_od.adapters.counts.schedule import line_stops
 from transit_od.network.model import Network
 from transit_od.notes import Notes
@@ -15,30 +14,18 @@ def add_loads(counts: pd.DataFrame, network: Network, name: str, notes: Notes) -
     That needs one order of stops: short turns are allowed, but no branch, express or loop.
     """
     usable = counts[(counts["reason"] == "") & counts["group"].isna() & counts["route_id"].notna()]
-    row_of = {
-        key: row for row, *key_ in usable[KEY].fillna("").itertuples() if (key := tuple(key_))
-    }
+    keys = usable[["kind", "stop_id", "route_id", "direction_id"]].fillna("")
+    row_of = dict(zip(keys.itertuples(index=False, name=None), keys.index, strict=True))
     counts, loads, balanced = counts.copy(), [], 0
     lines = line_stops(network).fillna({"direction_id": ""})
     lines = lines[lines["route_id"].isin(usable["route_id"])]
     directions = lines.groupby("route_id")["direction_id"].nunique()
+    given = set(zip(keys["route_id"], keys["direction_id"], strict=True))
     for (route, direction), stops in lines.groupby(["route_id", "direction_id"]):
         order = _one_order(stops)
-        spellings = [direction, ""] if directions[route] == 1 else [direction]
-        on_rows, off_rows = (
-            [
-                next(
-                    (
-                        row_of[key]
-                        for d in spellings
-                        if (key := (kind, stop, "", route, d)) in row_of
-                    ),
-                    None,
-                )
-                for stop in ends
-            ]
-            for kind, ends in (("boardings", order[:-1]), ("alightings", order[1:]))
-        )
+        written = "" if directions[route] == 1 and (route, direction) not in given else direction
+        on_rows = [row_of.get(("boardings", stop, route, written)) for stop in order[:-1]]
+        off_rows = [row_of.get(("alightings", stop, route, written)) for stop in order[1:]]
         if not order or None in on_rows + off_rows:
             continue
         on, off = (counts.loc[rows, "count"].to_numpy() for rows in (on_rows, off_rows))
@@ -46,10 +33,10 @@ def add_loads(counts: pd.DataFrame, network: Network, name: str, notes: Notes) -
             continue
         scaled = off * on.sum() / off.sum()
         balanced += not np.allclose(scaled, off)
-        counts.loc[off_rows, "count"] = scaled.round(6)
+        counts.loc[off_rows, "count"] = scaled.round(9)
         counts.loc[off_rows, "doubt"] += (scaled - off) ** 2 / np.maximum(scaled, 1)
         load = np.cumsum(on - np.append(0, scaled[:-1]))
-        profile = {"stop_id": order[:-1], "to_stop_id": order[1:], "count": load.clip(0).round(6)}
+        profile = {"stop_id": order[:-1], "to_stop_id": order[1:], "count": load.clip(0).round(9)}
         doubt = counts.loc[on_rows, "doubt"].max() + load.clip(None, 0) ** 2
         where = {"kind": "load", "route_id": route, "direction_id": direction or None}
         loads.append(pd.DataFrame(profile | where | {"doubt": doubt, "reason": ""}))

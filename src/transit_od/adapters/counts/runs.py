@@ -57,6 +57,9 @@ class TripSums:
             riders[idle & np.repeat(_any(~np.isnan(riders), first), sizes)] = 0
         load = _leaving_load(load, arriving, idle, first)
         given = _any(~np.isnan(load), first)
+        # All who are aboard alight at the last stop, even if the counter was off by then.
+        unseen = last[np.isnan(off[last]) & _any(~np.isnan(off), first)]
+        off[unseen] = load[unseen - 1].clip(0)
         # Whoever boards at the last stop or alights at the first belongs to another trip.
         on[last], off[first], load[last] = 0, 0, 0
         gap = np.diff(load, prepend=0) - (on - off)
@@ -84,6 +87,7 @@ class TripSums:
             balanced=int((derive & ~np.isclose(ons, offs)).sum()),
             dead=int(dead.sum()),
         )
+        on[last], off[first], load[last] = np.nan, np.nan, np.nan
         low, high = trip_stop[0], trip_stop[-1] + 1
         for name, values in zip(MEASURES, (load, on, off, gap), strict=True):
             self._sums[name][:, low:high] += _sum_and_count(trip_stop - low, values, high - low)
@@ -135,7 +139,10 @@ def _leaving_load(load: Floats, arriving: Floats, idle: Bools, first: Ints) -> F
     changes[first] = True
     stretch = np.cumsum(changes) - 1
     aboard = _ratio(*_sum_and_count(stretch, given, stretch[-1] + 1))
-    aboard[stretch[first[idle[first] & _any(~np.isnan(given), first)]]] = 0
+    # Before the first stop with riders, and after the last, the vehicle is empty.
+    for end in (first, np.append(first[1:], len(load)) - 1):
+        empty = idle[end] & np.isnan(aboard[stretch[end]]) & _any(~np.isnan(given), first)
+        aboard[stretch[end[empty]]] = 0
     return aboard[stretch]
 
 

@@ -26,7 +26,9 @@ def view_with_trips(
         return
     raw.view(f"{view}_given", wanted, negative=negative)
     # TIDES writes a blank as NA or NaN.
-    texts = [c for c in (*_TRIP, "stop_id", "vehicle_id", "card_id") if c in wanted]
+    texts = [
+        c for c in (*_TRIP, "trip_id_performed", "stop_id", "vehicle_id", "card_id") if c in wanted
+    ]
     value = {c: f"nullif(nullif(given.{c}, 'NA'), 'NaN')" for c in texts}
     join = ""
     if context.performed:

@@ -91,7 +91,7 @@ class StreamedTable(RawTable):
             days = day_numbers(dates, ours)
         except InputError as error:
             raise InputError(re.sub(r", row \d+,| \(\S+ rows .*", "", str(error))) from None
-        engine.put(table, keys.dropna().assign(day=days).astype({"key": _joinable(keys["key"])}))
+        engine.put(table, keys.assign(day=days).dropna().astype({"key": _joinable(keys["key"])}))
 
     def _number(self, ours: str, cell: str, kind: str, negative: bool) -> str:
         if _NUMERIC.match(kind) or kind == "BOOLEAN":

@@ -63,7 +63,7 @@ def read_taps(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     factor = context.options.tap_expansion / days
     counts = _add_up(counts, raw.name, context)
     matrix = tap_matrix(raw, context, factor)
-    return Reading(counts.assign(count=(counts["count"] * factor).round(6)), matrix)
+    return Reading(counts.assign(count=(counts["count"] * factor).round(9)), matrix)
 
 
 def _put_days(context: Context) -> int:
@@ -100,7 +100,7 @@ def _settle_actions(taps: pd.DataFrame) -> None:
 def _ends(taps: pd.DataFrame) -> pd.DataFrame:
     """Return the taps as counts. A row with both ends of a ride gives two."""
     rides = taps["act"].isin([IN, TRANSFER_IN]) & taps["exit_stop_id"].notna() & taps["exit_counts"]
-    exits = taps[rides].assign(act=OUT, stop_id=taps["exit_stop_id"])
+    exits = taps.assign(act=OUT, stop_id=taps["exit_stop_id"])[rides]
     ends = pd.concat([taps[taps["outcome"] == USED], exits]).reset_index(names="tap")
     ends["kind"] = np.where(ends["aboard"], ends["act"].map(_ABOARD), ends["act"].map(_AT_GATE))
     ends.loc[~ends["aboard"], ["route_id", "direction_id"]] = pd.NA

@@ -179,12 +179,12 @@ def _match(
         days=("days", "sum"),
         tolerance_passengers=("tolerance_passengers", "max"),
     )
-    return counts.assign(count=(counts["count"] / counts["days"]).astype(float).round(6), doubt=1.0)
+    return counts.assign(count=(counts["count"] / counts["days"]).astype(float).round(9), doubt=1.0)
 
 
 def _one_kind(sums: pd.DataFrame, kind: str, name: str, context: Context) -> pd.DataFrame:
     """Return one column of a wide table as counts."""
-    rows = sums[sums[kind].notna()].assign(kind=kind, count=sums[kind])
+    rows = sums.assign(kind=kind, count=sums[kind]).dropna(subset="count")
     if kind != "load":
         rows["to_stop_id"] = pd.Series(pd.NA, rows.index, "string")
     opposite = {"alightings": "boardings", "exits": "entries"}.get(kind)

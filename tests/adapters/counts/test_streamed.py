@@ -1,0 +1,102 @@
+import pandas as pd
+import pytest
+
+from tests.adapters.counts.cases import frame, outcomes, read, values
+from transit_od.adapters.counts.engine import Engine
+from transit_od.adapters.counts.raw import LoadedTable
+from transit_od.errors import InputError
+
+APC = """service_date,trip_id,stop_sequence,boardings,alightings
+    2024-03-05,x1,1,10,0
+    2024-03-05,x1,2,2.5,4
+    2024-03-05,x1,3,0,8.5
+    2024-03-06,x1,1,20,0
+    2024-03-06,x1,2,0,10
+    2024-03-06,x1,3,0,10
+    2024-03-09,x1,1,900,
+    2024-03-06,gone,1,1,0"""
+NUMBERS = ["stop_sequence", "boardings", "alightings"]
+
+
+@pytest.fixture(autouse=True)
+def never_loaded(streaming, monkeypatch):
+    monkeypatch.setattr(LoadedTable, "__init__", None)
+
+
+def typed():
+    rows = frame(APC)
+    return rows.assign(**{name: pd.to_numeric(rows[name]) for name in NUMBERS})
+
+
+def check(net, path, **options):
+    data, _ = read(net, path, **options)
+    assert values(data, "load") == {"A": 15, "C": 9.25}
+    assert outcomes(data) == {"used": 6, "outside": 1, "unmatched": 1}
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        lambda dates: dates.dt.date,
+        lambda dates: dates,
+        lambda dates: dates.dt.tz_localize("UTC"),
+        lambda dates: dates.dt.tz_localize("Africa/Libreville"),
+        lambda dates: dates.dt.strftime("%Y%m%d").astype("int32"),
+        lambda dates: dates.dt.strftime("%d.%m.%Y").astype("category"),
+    ],
+)
+def test_a_parquet_file_with_any_type_of_date(net, tmp_path, spell):
+    rows = typed()
+    rows["service_date"] = spell(pd.to_datetime(rows["service_date"]))
+    rows.to_parquet(tmp_path / "it's [1].parquet")
+    check(net, tmp_path / "it's [1].parquet")
+
+
+def test_a_partitioned_folder(net, tmp_path):
+    typed().to_parquet(tmp_path / "apc", partition_cols=["service_date"])
+    (tmp_path / "apc" / "_SUCCESS").touch()
+    check(net, tmp_path / "apc")
+
+
+@pytest.mark.parametrize(
+    ("name", "how"), [("a.csv", {"sep": ";", "decimal": ","}), ("a.csv.gz", {})]
+)
+def test_a_csv_file_with_the_agencys_names(net, tmp_path, name, how):
+    rows = typed().rename(columns={"boardings": 'Riders "on"', "trip_id": "Trip ID"})
+    rows.to_csv(tmp_path / name, index=False, **how)
+    check(net, tmp_path / name, count_columns={"boardings": 'Riders "on"'})
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "cause"),
+    [
+        ("boardings", "many", "is not a number"),
+        ("boardings", "1,234", "is not a number"),
+        ("service_date", "soon", "is not a date"),
+    ],
+)
+def test_a_bad_cell_is_quoted(net, tmp_path, column, value, cause):
+    rows = frame(APC)
+    rows.loc[1, column] = value
+    rows.to_csv(tmp_path / "apc.csv", index=False)
+    with pytest.raises(InputError, match=rf"^apc.csv,? column {column}: '{value}' {cause}"):
+        read(net, tmp_path / "apc.csv")
+
+
+def test_a_damaged_part_is_an_input_error(net, tmp_path):
+    typed().to_parquet(tmp_path / "a.parquet")
+    (tmp_path / "b.parquet").write_bytes((tmp_path / "a.parquet").read_bytes()[:200])
+    with pytest.raises(InputError, match=r"cannot be read.*b\.parquet"):
+        read(net, tmp_path)
+
+
+def test_an_empty_folder_is_refused(net, tmp_path):
+    with pytest.raises(InputError, match="holds no Parquet files"):
+        read(net, tmp_path)
+
+
+def test_the_engine_fetches_no_extension(tmp_path):
+    engine = Engine(tmp_path, threads=1)
+    settings = engine.frame("FROM duckdb_settings() WHERE name LIKE 'auto%_known_extensions'")
+    engine.close()
+    assert settings["value"].tolist() == ["false", "false"]
