@@ -132,6 +132,11 @@ def test_what_the_counts_cannot_see():
     ]
 
 
+def test_rounding_error_is_no_uncounted_trip():
+    result = made_up_result(cells=[("A", "C", 100, 100, 100, "updated", 2.0, 1e-15)])
+    assert figures(result)["unseen"]["uncounted"] == {"cells": 0, "trips": 0, "share": 0}
+
+
 def test_a_seeded_cell_is_no_growth():
     seeded = ("C", "A", 0, 200, 250, "seeded", 2.0, 0.0)
     found = figures(made_up_result(cells=[*CELLS, seeded]))

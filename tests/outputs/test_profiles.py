@@ -63,6 +63,6 @@ def test_a_stretch_ridden_twice_keeps_its_passes_apart():
 
 def test_a_route_without_counts_shows_those_over_all_routes():
     profile = profiles(("ABC", [1, 2]), counts=[count("B", "C", 30, route=None, after=28)])["ABC"]
-    assert profile.all_routes
+    assert_array_equal(profile.all_routes, [False, True])
     assert_array_equal(profile.observed, [nan, 30])
     assert_array_equal(profile.counted_apart, [nan, 28])

@@ -77,7 +77,7 @@ def test_the_map_tells_what_is_under_the_pointer(open_report):
     spot = map_spot(page)
     eastward = tip_at(page, *spot(1.5, -0.03))
     assert eastward.startswith("Bridge → Castle Before After Change Count Total 335 670 +335")
-    assert "1 330 660 +330 500 <i>Ring</i> 5 10 +5" in eastward
+    assert "Route 1 330 660 +330 500 Route <i>Ring</i> 5 10 +5" in eastward
     assert tip_at(page, *spot(1.5, 0.015)).startswith("Castle → Bridge")
     assert tip_at(page, *spot(3, 0)).startswith(f"{HOSTILE} Before After Change Boardings 50 100")
     assert tip_at(page, *spot(1.5, 0.5)) is None

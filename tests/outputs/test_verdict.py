@@ -18,10 +18,11 @@ def counts(role, before, after, *, reassigned=None, observed=100, size=20):
 GOOD = counts("fit", 150, 101) + counts("validation", 150, 110)
 
 
-def judge(rows=GOOD, cells=STEADY, options=None, **summary):
+def judge(rows=GOOD, cells=STEADY, limits=None, **summary):
     result = made_up_result(counts=rows, cells=cells, **{"repairs": [], **summary})
-    found = evidence(result, options or ReportOptions())
-    assert found["verdict"][0] in render_report(result) or options
+    found = evidence(result, limits or ReportOptions())
+    result.summary["evidence"] = found
+    assert f"<h1>{found['verdict'][0]}</h1>" in render_report(result)
     return found["verdict"], " ".join(found["cautions"])
 
 
@@ -48,6 +49,7 @@ def test_a_good_update_has_no_caution_yet_fit_is_still_no_proof():
         (counts("fit", 150, 100) + counts("validation", 190, 140), "error is still large"),
         (counts("fit", 150, 100) + counts("validation", 150, 100, size=3), "weak test"),
         (counts("fit", 150, 100, reassigned=140), "has an error of 40.0%"),
+        (counts("fit", 150, 100) + counts("validation", 150, 100, reassigned=150), "but only with"),
         (counts("fit", 9, 4, observed=0), "(RMSE, in passengers) fell from 9.0 to 4.0"),
         (counts("unmatched", None, None), "No count could be fitted"),
         (GOOD + counts("unmatched", None, None, size=10), "10 counts (20%) could not be used"),
@@ -86,13 +88,15 @@ def test_a_synthetic_reference_is_named_in_the_first_sentence():
 
 def test_an_unproved_epsilon_and_a_lost_truth_are_owned_up_to():
     accuracy = {"pairs": 1, "rmse_reference": 1.0, "rmse_estimate": 2.0}
-    cautions = judge(epsilon_is_smallest=False, accuracy=accuracy)[1]
-    assert "ε = 0.1 is not proved" in cautions
+    run = {"epsilon_is_smallest": False, "accuracy": accuracy}
+    assert "ε" not in judge(**run)[1]
+    cautions = judge(**run, options={"epsilon": "search"})[1]
+    assert "ε = 0.1, is not proved" in cautions
     assert "from 1.00 to 2.00" in cautions
 
 
 def test_thresholds_move_the_verdict():
-    cautions = judge(options=ReportOptions(report_poor_fit=5, report_large_change=0.01))[1]
+    cautions = judge(limits=ReportOptions(report_poor_fit=5, report_large_change=0.01))[1]
     assert "still large" in cautions
     assert "moved a lot" in cautions
 

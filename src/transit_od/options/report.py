@@ -24,8 +24,7 @@ class ReportOptions:
     )
     report_large_change: float = option(
         0.3,
-        "The verdict warns when the cells' changes, growth apart, add up to more than this share "
-        "of the trips.",
+        "The verdict warns when cells change by more than this on average, growth apart.",
         metavar="SHARE",
     )
     report_unseen: float = option(

@@ -50,7 +50,7 @@ def plot_map(result: Tables, show: str = "after", *, ax: Axes | None = None) -> 
     ax = _axes(ax, (8, 7))
     paths = table["path"].to_numpy()
     extent = np.ptp(shapely.get_coordinates(paths), axis=0)
-    metres_per_pt = (extent / (ax.bbox.size * 72 / ax.figure.dpi)).max()
+    metres_per_pt = (extent / (np.array(ax.bbox.size) * 72 / ax.figure.dpi)).max()
     order = np.argsort(width)
     lines = [_keep_right(paths[row], (width[row] / 2 + 0.2) * metres_per_pt) for row in order]
     colours = np.where(value[order] < 0, ORANGE, ink).tolist()
@@ -129,7 +129,7 @@ def plot_profile(result: Tables, route_id: str, branch: int = 0, *, ax: Axes | N
     ax.stairs(profile.after, stops, baseline=None, color=BLUE, linewidth=2, label="After")
     ax.stairs(profile.before, stops, baseline=None, color=GREY, linestyle="--", label="Before")
     if np.isfinite(apart := profile.counted_apart).any():
-        label = "All routes, after" if profile.all_routes else "Counted services, after"
+        label = "After, on the services counted"
         ax.stairs(apart, stops, baseline=None, color=INK, label=label)
     for withheld, ink, marker in ((False, INK, "o"), (True, ORANGE, "D")):
         steps = np.flatnonzero(np.isfinite(profile.observed) & (profile.withheld == withheld))
@@ -139,8 +139,8 @@ def plot_profile(result: Tables, route_id: str, branch: int = 0, *, ax: Axes | N
 
     named = np.unique(np.linspace(0, stops[-1], STOP_LABELS).round().astype(int))
     labels = [names.stop(profile.stops[stop])[:28] for stop in named]
-    style = {"rotation": 50, "ha": "right", "rotation_mode": "anchor", "fontsize": 8}
-    ax.set_xticks(named, labels, parse_math=False, **style)
+    ax.set_xticks(named, labels, parse_math=False, ha="right", rotation_mode="anchor")
+    ax.tick_params("x", labelrotation=50, labelsize=8)
     ax.set(ylabel="Passengers", xlim=(0, stops[-1]), ylim=(0, None))
     ax.legend(frameon=False)
     towards = names.stop(profile.stops[-1])

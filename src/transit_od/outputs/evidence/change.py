@@ -16,7 +16,7 @@ from transit_od.outputs.evidence.tables import (
 )
 
 LARGEST = 10
-LENGTH_BANDS = 14
+LENGTH_BANDS = 20
 MATRICES = (*BASELINES.values(), "estimate")
 
 
@@ -66,7 +66,7 @@ def _lengths(cells: pd.DataFrame) -> Figures | None:
     width = _round_step(max(longest, 0.1) / LENGTH_BANDS)
     size = int(longest // width) + 1
     band = np.minimum((length / width + 1e-9).astype(int), size - 1)
-    totals = {matrix: np.bincount(band, trips[matrix], size) for matrix in MATRICES}
+    totals = {m: np.bincount(band, trips[m], size).astype(float) for m in MATRICES}
     return {
         "from_km": [round(width * step, 6) for step in range(size)],
         "trips": {matrix: totals[matrix].tolist() for matrix in MATRICES},

@@ -11,6 +11,7 @@ from transit_od.outputs.evidence.tables import CARRIED_OVER, Tables, floats, mod
 
 EXAMPLES = 3
 REASONS = 20
+ROUNDING_ERROR = 1e-6
 
 
 def unseen_figures(result: Tables, names: Names) -> Figures:
@@ -25,12 +26,13 @@ def unseen_figures(result: Tables, names: Names) -> Figures:
         return {"cells": len(table), "trips": float(trips), "share": ratio(trips, total)}
 
     uncounted = np.nan_to_num(floats(cells, "uncounted_share")) * floats(cells, "estimate")
+    uncounted[floats(cells, "uncounted_share") < ROUNDING_ERROR] = 0
     whole_cells = {
         **{status: od[(od["status"] == status) & (od["estimate"] > 0)] for status in CARRIED_OVER},
         "seeded": cells[cells["seeded"]],
     }
     return {
-        "uncounted": part(cells[uncounted > 1e-9], uncounted.sum()),
+        "uncounted": part(cells[uncounted > 0], uncounted.sum()),
         **{name: part(table, table["estimate"].sum()) for name, table in whole_cells.items()},
         "unmatched": _unmatched(result.counts, names),
     }

@@ -32,9 +32,9 @@ def verdict(figures: Figures, summary: dict[str, Any], options: ReportOptions) -
     ]
 
 
-def _trend(scores: Figures, start: str = "before") -> int:
-    """Return -1 if the error clearly fell from a stage to the end, 1 if it clearly rose, else 0."""
-    before, after = scores[start]["rmse"], scores["after"]["rmse"]
+def _trend(scores: Figures, start: str = "before", end: str = "after") -> int:
+    """Return -1 if the error clearly fell from one stage to another, 1 if it rose, else 0."""
+    before, after = scores[start]["rmse"], scores[end]["rmse"]
     if abs(after - before) <= CLEAR_CHANGE * before + 1e-6:
         return 0
     return 1 if after > before else -1
@@ -65,6 +65,8 @@ def _headline(
         rest = ", but the error is still large"
     elif trend < 0 and _trend(withheld, "scaled") >= 0:
         rest = ", but plain scaling does as well"
+    elif trend < 0 and _trend(withheld, end="reassigned") >= 0:
+        rest = ", but only with the updated route proportions"
     text = f"{new} predicts withheld counts {comparison} {old}{rest}."
     return Sentence(text, trend >= 0 or bool(rest) or synthetic)
 
@@ -101,19 +103,28 @@ def _on_fit(
         else:
             text += " That is no proof of the matrix: many different ones fit the same counts."
         yield Sentence(text, poor)
-        after, reassigned = (fitted[stage]["percent_rmse"] for stage in ("after", "reassigned"))
-        if after is not None and reassigned > 1.25 * after + 1:
-            yield Sentence(
-                "Part of that fit comes from moving riders between routes. Assigned afresh, as "
-                f"another model would do it, the new matrix has an error of {reassigned:.1f}%.",
-                reassigned > options.report_poor_fit,
-            )
+        yield from _on_reassignment(fitted, withheld, options)
     if not withheld:
         yield Sentence(
             "No count was withheld, so nothing shows how well the matrix predicts what it was "
             "not given. To test that, run update with --holdout or --validation.",
             True,
         )
+
+
+def _on_reassignment(
+    fitted: Figures, withheld: Figures | None, options: ReportOptions
+) -> Iterator[Sentence]:
+    after, reassigned = (fitted[stage]["percent_rmse"] for stage in ("after", "reassigned"))
+    if after is None or reassigned <= 1.25 * after + 1:
+        return
+    text = (
+        "Part of the fit comes from moving riders between routes. Under plain reassignment, the "
+        f"new matrix has an error of {reassigned:.1f}% on the fitted counts"
+    )
+    if withheld and (tested := withheld["reassigned"]["percent_rmse"]) is not None:
+        text += f" and {tested:.1f}% on the withheld ones"
+    yield Sentence(text + ".", reassigned > options.report_poor_fit)
 
 
 def _on_change(change: Figures, synthetic: bool, options: ReportOptions) -> Iterator[Sentence]:
@@ -131,8 +142,8 @@ def _on_change(change: Figures, synthetic: bool, options: ReportOptions) -> Iter
         yield Sentence(text)
         return
     scaled = change["growth"] is not None and abs(change["growth"] - 1) > 1e-9
-    text += f" {'Growth apart, the' if scaled else 'The'} changes to the cells add up to "
-    text += f"{percent(moved)} of the trips."
+    text += " Growth apart, cells" if scaled else " Cells"
+    text += f" changed by {percent(moved)} on average, weighted by their trips."
     if large := moved > options.report_large_change:
         text += " The matrix moved a lot: check the largest changes against what you know."
     yield Sentence(text, large)
@@ -150,7 +161,7 @@ def _on_unseen(unseen: Figures, options: ReportOptions) -> Iterator[Sentence]:
             yield Sentence(text, share > options.report_unseen)
     if (unmatched := unseen["unmatched"])["counts"]:
         counts = plural(unmatched["counts"], "count")
-        text = f"{counts} ({percent(unmatched['share'])}) could not be used."
+        text = f"{counts} ({percent(unmatched['share'])}) could not be used, and so not scored."
         yield Sentence(text, unmatched["share"] > options.report_unseen)
 
 
@@ -159,8 +170,10 @@ def _on_run(summary: dict[str, Any]) -> Iterator[Sentence]:
         old, new = truth["rmse_reference"], truth["rmse_estimate"]
         text = f"Against the matrix given as the truth, the RMSE went from {old:,.2f} to "
         yield Sentence(f"{text}{new:,.2f} trips a cell.", new > old)
-    if summary.get("epsilon_is_smallest") is False:
-        yield Sentence(f"ε = {summary['epsilon']:g} is not proved to be the smallest.", True)
+    searched = summary.get("options", {}).get("epsilon") == "search"
+    if searched and summary.get("epsilon_is_smallest") is False:
+        text = f"The limit on moving proportions, ε = {summary['epsilon']:g}, is not proved "
+        yield Sentence(text + "to be the smallest that meets the counts.", True)
     listed = [
         plural(len(summary[key]), noun)
         for key, noun in (("repairs", "repair"), ("warnings", "warning"))

@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import shapely
 
-from transit_od.arrays import Floats
+from transit_od.arrays import Floats, Ints
 from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import (
     BASELINES,
@@ -25,6 +26,7 @@ MAP_POINTS = 150_000
 """Lines are simplified until they have about this many points between their ends."""
 CELL_GRID = 400
 """Cells that fall on one square of a grid this fine are one dot of their scatter plot."""
+NAMED_CELLS = 2500
 ROUTE_TOTALS = ("boardings", "peak_load", "passenger_km")
 Data = dict[str, Any]
 
@@ -59,15 +61,13 @@ def _matrix(result: Tables, names: Names) -> Data:
     for baseline, column in BASELINES.items():
         old, new = floats(cells, column), floats(cells, "estimate")
         dots = _distinct_dots(old, new)
-        pairs = zip(
-            *(texts(cells.iloc[dots], end) for end in ("origin", "destination")), strict=True
-        )
-        named = len(dots) <= 3000
+        named = cells.iloc[dots[:NAMED_CELLS]]
+        pairs = zip(texts(named, "origin"), texts(named, "destination"), strict=True)
         plots[baseline] = {
             "cells": {
                 "x": _numbers(old[dots]),
                 "y": _numbers(new[dots]),
-                "name": [" → ".join(map(names.place, pair)) for pair in pairs] if named else None,
+                "name": [" → ".join(map(names.place, pair)) for pair in pairs],
             },
             **{
                 level: {
@@ -81,11 +81,12 @@ def _matrix(result: Tables, names: Names) -> Data:
     return plots
 
 
-def _distinct_dots(x: Floats, y: Floats) -> Any:
-    """Return the rows of one point for each occupied square of a square-root grid."""
+def _distinct_dots(x: Floats, y: Floats) -> Ints:
+    """Return one row for each occupied square of a square-root grid, the largest first."""
     top = max(x.max(initial=0), y.max(initial=0)) or 1
-    column, row = (np.sqrt(np.maximum(v, 0) / top) * CELL_GRID for v in (x, y))
-    return np.unique(column.astype(int) * (CELL_GRID + 1) + row.astype(int), return_index=True)[1]
+    column, row = ((np.sqrt(np.maximum(v, 0) / top) * CELL_GRID).astype(int) for v in (x, y))
+    dots = np.unique(column * (CELL_GRID + 1) + row, return_index=True)[1]
+    return dots[np.argsort(-(x + y)[dots], kind="stable")]
 
 
 def _paths(lines: np.ndarray) -> list[list[int]]:
@@ -141,7 +142,7 @@ def _network(result: Tables, names: Names) -> Data:
     }
 
 
-def _before_and_after(table: Any, *measures: str) -> Data:
+def _before_and_after(table: pd.DataFrame, *measures: str) -> Data:
     columns = [f"{measure}_{stage}" for measure in measures for stage in ("before", "after")]
     return {column: _numbers(floats(table, column)) for column in columns}
 
@@ -159,7 +160,7 @@ def _routes(result: Tables, names: Names, stop_row: dict[str, int]) -> Data:
             "observed": _numbers(profile.observed),
             "withheld": np.flatnonzero(profile.withheld).tolist(),
             "counted": None if np.isnan(apart).all() else _numbers(apart),
-            "all_routes": profile.all_routes,
+            "all_routes": np.flatnonzero(profile.all_routes).tolist(),
         }
 
     return {

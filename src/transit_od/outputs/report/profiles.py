@@ -51,7 +51,7 @@ class Profile:
         The load after of the services that were counted. It is less than ``after`` where only
         some lines were, and can be more with ``all_routes``.
     all_routes
-        The branch has no count of its own, and shows those made over all routes together.
+        Where the route has no count of its own, and shows one made over all routes together.
     """
 
     direction: str
@@ -61,13 +61,12 @@ class Profile:
     observed: Floats
     withheld: Bools
     counted: Floats
-    all_routes: bool = False
+    all_routes: Bools
 
     @property
     def counted_apart(self) -> Floats:
         """``counted`` where it is not the load that is drawn anyway, else NaN."""
-        same = np.isclose(self.counted, self.after) & (not self.all_routes)
-        return np.where(same, np.nan, self.counted)
+        return np.where(np.isclose(self.counted, self.after), np.nan, self.counted)
 
 
 def load_profiles(result: Tables, route_id: str | None = None) -> dict[str, list[Profile]]:
@@ -84,8 +83,7 @@ def load_profiles(result: Tables, route_id: str | None = None) -> dict[str, list
                 spans = _spans(axis, lines)
                 uncovered -= spans.keys()
                 profile = _add_up(direction, axis, lines, spans, own[route, direction])
-                if np.isnan(profile.observed).all():
-                    _take_shared_counts(profile, shared)
+                _take_shared_counts(profile, shared)
                 profiles[route].append(profile)
     return dict(profiles)
 
@@ -106,12 +104,10 @@ def all_route_counts(result: Tables) -> dict[tuple[str, str], Count]:
 
 
 def _take_shared_counts(profile: Profile, shared: dict[tuple[str, str], Count]) -> None:
-    steps = list(pairwise(profile.stops))
-    if any(ends in shared for ends in steps):
-        counts = [shared.get(ends, Count(np.nan, False, np.nan)) for ends in steps]
-        columns = (np.array(column) for column in zip(*counts, strict=True))
-        profile.observed, profile.withheld, profile.counted = columns
-        profile.all_routes = True
+    for step, ends in enumerate(pairwise(profile.stops)):
+        if ends in shared and np.isnan(profile.observed[step]):
+            profile.observed[step], profile.withheld[step], profile.counted[step] = shared[ends]
+            profile.all_routes[step] = True
 
 
 def _route_counts(table: pd.DataFrame) -> dict[tuple[str, str], dict[tuple[str, str], Count]]:
@@ -178,7 +174,7 @@ def _add_up(
     counts: dict[tuple[str, str], Count],
 ) -> Profile:
     before, after, observed, counted = np.zeros((4, len(axis)))
-    fitted, withheld = np.zeros((2, len(axis)), dtype=bool)
+    fitted, withheld, all_routes = np.zeros((3, len(axis)), dtype=bool)
     places = defaultdict(set)
     for (line, at), (first, last) in spans.items():
         hop = lines[line][at]
@@ -193,4 +189,5 @@ def _add_up(
             counted[steps] += count.after
             (withheld if count.withheld else fitted)[steps] = True
     observed[~(fitted | withheld)] = counted[~(fitted | withheld)] = np.nan
-    return Profile(direction, _stops(axis), before, after, observed, withheld & ~fitted, counted)
+    withheld &= ~fitted
+    return Profile(direction, _stops(axis), before, after, observed, withheld, counted, all_routes)

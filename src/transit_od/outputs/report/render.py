@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import re
 from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
@@ -9,7 +10,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 import jinja2
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from transit_od.outputs.evidence import stored_evidence, wording
 from transit_od.outputs.evidence.names import Names
@@ -80,9 +81,14 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     numbers = (wording.fixed, wording.riders, wording.percent, wording.plural)
-    for write in (*numbers, file_name, long_date, leaves):
+    for write in (*numbers, with_flags, file_name, long_date, leaves):
         environment.filters[write.__name__] = write
     return environment
+
+
+def with_flags(sentence: str) -> Markup:
+    """Set the flags in a sentence as code, so that no line breaks inside one."""
+    return Markup(re.sub(r"(?<!\S)--[a-z][a-z-]+", r"<code>\g<0></code>", escape(sentence)))
 
 
 def file_name(path: str) -> str:

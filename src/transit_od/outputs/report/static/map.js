@@ -10,7 +10,7 @@ class LoadMap {
     parts.link.forEach((link, part) => this.parts[link].push(part));
     this.view = new Viewport(canvas, () => this.drawSoon());
     this.choose(null);
-    onPoint(canvas, (event) => event.buttons || this.point(event));
+    onPoint(canvas, (event) => event.buttons || this.point(event), () => this.unpoint());
   }
 
   /** Show one route's loads, or with null those of all routes. */
@@ -34,7 +34,7 @@ class LoadMap {
   }
 
   drawSoon() {
-    hideTip();
+    this.unpoint();
     this.frame ||= requestAnimationFrame(() => this.draw());
   }
 
@@ -76,7 +76,7 @@ class LoadMap {
       right: box.offsetLeft + box.offsetWidth,
       bottom: box.offsetTop + box.offsetHeight,
     }));
-    this.marks = drawStops(sheet, this.stops, view, covered);
+    this.marks = drawStops(sheet, this.stops, view, this.bands, covered);
   }
 
   showLegend(most, style) {
@@ -103,13 +103,24 @@ class LoadMap {
   point(event) {
     const { offsetX: x, offsetY: y } = event;
     const mark = this.marks.find((at) => Math.hypot(at.x - x, at.y - y) < 4.5);
-    if (mark) return showTip(event, ...stopTip(mark.stop));
     let [nearest, least] = [null, 6];
-    for (const { item, points, thickness } of this.bands) {
-      const distance = Math.max(0, distanceToLine(points, x, y) - thickness / 2);
-      if (distance <= least) [nearest, least] = [item, distance];
+    for (const band of this.bands) {
+      const distance = Math.max(0, distanceToLine(band.points, x, y) - band.thickness / 2);
+      if (distance <= least) [nearest, least] = [band, distance];
     }
-    return nearest ? showTip(event, ...linkTip(nearest, this.route === null)) : hideTip();
+    this.unpoint();
+    if (mark) {
+      showTip(event, ...stopTip(mark.stop));
+    } else if (nearest) {
+      const { item, points, thickness } = nearest;
+      fill(byId("map-pointed"), { points: points.join(" "), "stroke-width": thickness + 1.5 }, []);
+      showTip(event, ...linkTip(item, this.route === null));
+    }
+  }
+
+  unpoint() {
+    byId("map-pointed").setAttribute("points", "");
+    hideTip();
   }
 }
 
@@ -131,7 +142,7 @@ function linkTip({ link, own, before, after }, allRoutes) {
   const count = (observed, withheld) => (observed == null ? "" : riders(observed) + (withheld ? " (withheld)" : ""));
   const busiest = own.toSorted((a, b) => parts.load_after[b] - parts.load_after[a]);
   const rows = busiest.slice(0, TIP_ROUTES).map((part) => [
-    ...changeRow(shorten(routes.name[parts.route[part]], 24), parts.load_before[part], parts.load_after[part]),
+    ...changeRow(`Route ${shorten(routes.name[parts.route[part]], 24)}`, parts.load_before[part], parts.load_after[part]),
     count(parts.observed[part], parts.withheld[part]),
   ]);
   const shared = allRoutes ? links.counts[link] : undefined;

@@ -81,43 +81,77 @@ function drawBackdrop(context, paths, view, ink) {
   context.stroke();
 }
 
-/** Mark the busiest stops that have room, and name some. Returns all the stops that are marked. */
-function drawStops({ context, width, height }, stops, view, covered) {
-  const { name, x: east, y: north } = DATA.network.stops;
+/** Return a function that tells how much of a box the bands cover, on a coarse grid. */
+function inkMeter(bands, width, height) {
+  const CELL = 6;
+  const columns = Math.ceil(width / CELL);
+  const ink = new Float32Array(columns * Math.ceil(height / CELL));
+  const cell = (x, y) => Math.floor(y / CELL) * columns + Math.floor(x / CELL);
+  for (const { points, thickness } of bands) {
+    points.slice(1).forEach(([bx, by], at) => {
+      const [ax, ay] = points[at];
+      const steps = Math.min(200, Math.ceil(Math.hypot(bx - ax, by - ay) / CELL));
+      for (let step = 0; step < steps; step++) {
+        const [x, y] = [ax + ((bx - ax) * step) / steps, ay + ((by - ay) * step) / steps];
+        if (x >= 0 && x < width && y >= 0 && y < height) ink[cell(x, y)] += thickness;
+      }
+    });
+  }
+  return ({ left, right, top, bottom }) => {
+    let total = 0;
+    for (let x = left; x < right; x += CELL) {
+      for (let y = top; y < bottom; y += CELL) total += ink[cell(x, y)];
+    }
+    return total;
+  };
+}
+
+/** Find room for the names of up to `most` marks, taken in order, where they hide least. */
+function placeNames({ context, width, height }, marks, most, covered, inkIn) {
+  const labels = new Map();
+  const apart = (a, b) => a.left > b.right + 8 || a.right < b.left - 8 || a.top > b.bottom + 3 || a.bottom < b.top - 3;
+  const isFree = (box) =>
+    box.left > 0 && box.right < width && box.top > 0 && box.bottom < height &&
+    [...covered, ...labels.values()].every((other) => apart(box, other));
+  for (const mark of marks.slice(0, 400)) {
+    const text = shorten(DATA.network.stops.name[mark.stop], 26);
+    if (labels.size >= most) break;
+    if (labels.has(text)) continue;
+    const length = context.measureText(text).width;
+    const sides = [mark.x + 8, mark.x - 8 - length];
+    const corners = [-7, -18, 4].flatMap((down) => sides.map((left) => [left, mark.y + down]));
+    const boxes = corners.map(([left, top]) => ({ left, top, right: left + length, bottom: top + 14, mark }));
+    const [best] = boxes.filter(isFree).sort((a, b) => inkIn(a) - inkIn(b));
+    if (best) labels.set(text, best);
+  }
+  return labels;
+}
+
+/** Mark the stops, or only the named ones if they are crowded. Returns the marks. */
+function drawStops(sheet, stops, view, bands, covered) {
+  const { context, width, height } = sheet;
+  const { x: east, y: north } = DATA.network.stops;
   const visible = stops
     .map((stop) => ({ stop, x: view.x(east[stop]), y: view.y(north[stop]) }))
     .filter(({ x, y }) => x > 0 && x < width && y > 0 && y < height);
   const crowded = visible.length > (width * height) / 1500;
-  const [boxes, named, marked] = [[...covered], new Map(), []];
-  const isFree = (box) =>
-    box.left > 0 && box.right < width &&
-    boxes.every((b) => b.left > box.right || b.right < box.left || b.top > box.bottom || b.bottom < box.top);
+  const most = (width * height) / (crowded ? 60000 : 20000);
   context.font = `11.5px ${FONT}`;
-  for (const mark of visible.slice(0, 400)) {
-    if (named.size >= (width * height) / (crowded ? 60000 : 22000)) break;
-    const text = shorten(name[mark.stop], 26);
-    if (named.has(text)) continue;
-    const length = context.measureText(text).width;
-    const around = (left) => ({ left: left - 6, right: left + length + 6, top: mark.y - 19, bottom: mark.y + 3 });
-    const box = [mark.x + 8, mark.x - 8 - length].map(around).find(isFree);
-    if (!box) continue;
-    boxes.push(box);
-    named.set(text, box);
-    marked.push(mark);
-  }
+  const labels = placeNames(sheet, visible, most, covered, inkMeter(bands, width, height));
+  const named = [...labels.values()].map((label) => label.mark);
 
-  const marks = crowded ? marked : visible;
+  const marks = crowded ? named : visible;
   Object.assign(context, { fillStyle: "#fff", strokeStyle: colour("ink"), lineWidth: 1 });
   for (const mark of marks.toReversed()) {
     context.beginPath();
-    context.arc(mark.x, mark.y, marked.includes(mark) ? 3 : 1.9, 0, 2 * Math.PI);
+    context.arc(mark.x, mark.y, named.includes(mark) ? 3 : 1.9, 0, 2 * Math.PI);
     context.fill();
     context.stroke();
   }
   Object.assign(context, { fillStyle: colour("ink"), strokeStyle: "rgb(255 255 255 / 90%)", lineWidth: 3.5 });
-  for (const [text, box] of named) {
-    context.strokeText(text, box.left + 6, box.bottom - 8);
-    context.fillText(text, box.left + 6, box.bottom - 8);
+  for (const [text, { left, bottom }] of labels) {
+    context.strokeText(text, left, bottom - 3);
+    context.fillText(text, left, bottom - 3);
   }
   return marks;
 }

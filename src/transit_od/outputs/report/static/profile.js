@@ -1,6 +1,7 @@
 // The route picker, and a load profile for each direction and branch of the route.
 
-function stepTip({ stops, before, after, observed, withheld, counted, all_routes: shared }, step) {
+function stepTip({ stops, before, after, observed, withheld, counted, all_routes }, step) {
+  const shared = all_routes.includes(step);
   const names = stops.slice(step, step + 2).map((stop) => DATA.network.stops.name[stop]);
   const count = `${withheld.includes(step) ? "Withheld" : "Fitted"} count${shared ? ", all routes" : ""}`;
   const others = shared ? "All routes, after" : "Counted services, after";
@@ -64,7 +65,7 @@ function branchHeading(branch) {
   const notes = [
     branch.direction && `direction ${branch.direction}`,
     `${branch.stops.length} stops`,
-    branch.all_routes && "counted over all routes together",
+    branch.all_routes.length && "with counts of all routes together",
     branch.observed.every((count) => count === null) && "loads not counted",
   ];
   const way = branch.stops[0] === branch.stops.at(-1) ? `Loop from ${first}` : `${first} → ${last}`;
@@ -87,7 +88,9 @@ function showRoute(route) {
   const [box, top] = [byId("branches"), axisTop(...values)];
   const panel = (branch) => html("div", {}, branchHeading(branch), drawProfile(branch, box.clientWidth, top));
   box.replaceChildren(...branches.map(panel));
-  byId("key-counted").hidden = !branches.some((branch) => branch.counted);
+  for (const key of document.querySelectorAll("[data-key]")) {
+    key.hidden = !box.querySelector(key.dataset.key);
+  }
 }
 
 /** Options for a select, in the order of a timetable: route 2 before route 10. */

@@ -2,10 +2,10 @@
 
 /** Round values from 0 to `top` that lie well apart on a square-root axis. */
 function rootTicks(top) {
-  const ticks = [0];
-  for (let room = 1; room > 0.12; room = Math.sqrt(ticks.at(-1) / top) - 0.16) {
-    ticks.push(roundDown(top * room ** 2));
-  }
+  const power = 10 ** Math.floor(Math.log10(top));
+  const ticks = [0, Math.floor(top / power) * power];
+  const room = () => Math.sqrt(ticks.at(-1) / top) - 0.16;
+  while (room() > 0.16) ticks.push(roundDown(top * room() ** 2));
   return ticks;
 }
 
@@ -51,9 +51,14 @@ function drawScatter(canvas, { x, y, top, xLabel, yLabel, ink, band, describe })
   context.fillStyle = ink;
   context.globalAlpha = 0.8 - 0.45 * crowd;
   x.forEach((value, row) => {
-    context.beginPath();
-    context.arc(across(value), up(y[row]), radius, 0, 2 * Math.PI);
-    context.fill();
+    if (radius < 1.5) {
+      // Squares are much quicker to draw, and look the same at this size.
+      context.fillRect(across(value) - radius, up(y[row]) - radius, 2 * radius, 2 * radius);
+    } else {
+      context.beginPath();
+      context.arc(across(value), up(y[row]), radius, 0, 2 * Math.PI);
+      context.fill();
+    }
   });
 
   canvas.describeAt = (event) => {
@@ -98,7 +103,7 @@ function drawMatrixScatter(canvas, baseline) {
     xLabel: `${xLabel}, trips`,
     yLabel: "Estimate",
     ink: colour("blue"),
-    describe: (row) => [name?.[row] ?? "Cell", [[xLabel, riders(x[row])], ["Estimate", riders(y[row])]]],
+    describe: (row) => [name[row] ?? "A small cell", [[xLabel, riders(x[row])], ["Estimate", riders(y[row])]]],
   });
 }
 
