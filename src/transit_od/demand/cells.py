@@ -74,7 +74,7 @@ def frozen_cells(
         used[applies] = named.isin(given)
     if not used.all():
         notes.warn(
-            f"{table.name}: rows that name no cell of the matrix freeze nothing "
+            f"{table.name}: some rows name no cell of the matrix "
             f"({(~used).sum():,}, the first is row {table.row(int(np.argmin(used)))})."
         )
     return frozen

@@ -15,12 +15,11 @@ from transit_od.demand.trip_ends import (
     StopEdges,
     components,
     counted_ends,
-    growth_to,
 )
 from transit_od.oda.problem import Counts
 
 LEAST_RIDERS = 10
-LEAST_SHARE = 0.25
+LEAST_SHARE = 0.05
 """Without entries or exits, a new place has this share of the median old place's trip ends."""
 EXPLAINED_SHARE = 0.1
 """A stop where the reference has this share of the counted riders is a transfer point."""
@@ -52,7 +51,9 @@ def unexplained_ends(
     nodes = (trips[end].to_numpy() for end in ("origin_node", "destination_node"))
     found = assign(edges.network.graph, *nodes, threads=threads)
     flow = found.routes.load(trips["reference"].to_numpy()[found.reachable], len(edges.stop))
-    growth = growth_to(counts, flow)
+    modelled = counts.matrix @ flow
+    observed = counts.observed[modelled > 0].sum()
+    growth = observed / modelled.sum() if observed else 1.0
     by_place = (trips.groupby(end)["reference"].sum() for end in ("origin", "destination"))
     typical = growth * pd.concat(by_place).groupby(level=0).sum().median()
     total = riders.sum(axis=0)
@@ -84,51 +85,55 @@ def _evidence(edges: StopEdges, counted: CountedEnds, covered: Bools, gated: Boo
     """Return the riders at each stop who cannot have walked there from a place with trips."""
     cluster = _walk_clusters(edges)
     on_foot = np.isin(cluster, cluster[covered])
-    rides = len(counted.load)
-    tails, heads = cluster[edges.stop[:rides]], cluster[edges.next_stop]
-    region = _dead_ends(tails, heads, cluster[covered], int(cluster.max()) + 1)[cluster]
-
-    # Past every old place any load is evidence, wherever in that stretch it was counted.
-    peak = (
-        pd.Series(np.tile(counted.load, 2))
-        .groupby(np.concatenate([edges.stop[:rides], edges.next_stop]))
-        .max()
-    )
-    passing = peak.reindex(range(len(cluster))).to_numpy()
-    stretch = pd.Series(passing).groupby(region)
-    spread = (stretch.transform("max") / stretch.transform("size")).to_numpy()
-    beyond = np.where(np.isnan(counted.net), spread, counted.net)
-    # Between old places a load changes by transfers too, unless a single route calls there.
-    route = np.tile(edges.network.segments["route_id"].to_numpy(object), 2)
-    routes = pd.Series(route).groupby(np.concatenate([tails, heads])).nunique()
-    clear = counted.net.sum(axis=0) > 2 * LOAD_NOISE * passing + 3 * np.sqrt(passing)
-    between = counted.net * (clear & (routes.reindex(cluster).to_numpy() == 1))
-
-    from_loads = np.where(region >= 0, beyond, between)
-    riders = np.where(np.isnan(counted.direct), from_loads, counted.direct)
+    direct = counted.direct
+    riders = np.where(np.isnan(direct), _from_loads(edges, counted, cluster, covered), direct)
     # With only one side counted, as many are taken to come back as set out.
-    mirrored = np.isnan(counted.direct) & np.isnan(counted.net) & ~np.isnan(counted.direct[::-1])
-    riders = np.where(mirrored, counted.direct[::-1], riders)
-    return np.nan_to_num(riders) * (gated | ~on_foot)
+    mirrored = np.isnan(direct) & np.isnan(counted.net) & ~np.isnan(direct[::-1])
+    return np.nan_to_num(np.where(mirrored, direct[::-1], riders)) * (gated | ~on_foot)
+
+
+def _from_loads(edges: StopEdges, counted: CountedEnds, cluster: Ints, covered: Bools) -> Floats:
+    """Return the changes of load at each stop that are neither transfers nor counting error."""
+    segments = edges.network.segments
+    leaves, reaches = edges.stop[: len(segments)], edges.next_stop
+    passing = np.full(len(cluster), np.nan)
+    for stop in (leaves, reaches):
+        np.fmax.at(passing, stop, counted.load)
+
+    # Past every old place, riders on a load counted anywhere must begin or end in that stretch.
+    stretch, spur = _dead_ends(cluster[leaves], cluster[reaches], cluster[covered], len(cluster))
+    loads = pd.Series(passing).groupby(stretch[cluster])
+    spread = (loads.transform("max") / loads.transform("size")).to_numpy() * spur[cluster]
+    beyond = np.where(np.isnan(counted.net), spread, counted.net)
+
+    # Between old places riders may transfer, unless one route calls there, once on each run.
+    calls = segments[["route_id", "line_id"]].assign(left=cluster[leaves], at=cluster[reaches])
+    routes = calls.melt("route_id", ["left", "at"]).groupby("value")["route_id"].nunique()
+    calls = calls[calls["left"] != calls["at"]]
+    shortcuts = calls.loc[calls.duplicated(["line_id", "at"]), "at"]
+    alone = np.isin(cluster, routes.index[routes == 1]) & ~np.isin(cluster, shortcuts)
+    clear = counted.net.sum(axis=0) > 2 * LOAD_NOISE * passing + 3 * np.sqrt(passing)
+    return np.where(stretch[cluster] >= 0, beyond, counted.net * (clear & alone))
 
 
 def _walk_clusters(edges: StopEdges) -> Ints:
     """Return the group of stops, joined by walks or a station, that each stop is in."""
-    frame, stops = edges.network.edges, np.arange(len(edges.station))
-    access, walk = edges.kind == "access", edges.kind == "walk"
-    stop_at = dict(zip(frame["head"][access], edges.stop[access], strict=True))
-    reached = frame["head"][walk].map(stop_at).fillna(-1).to_numpy(int)
-    tails, heads = edges.stop[walk][reached >= 0], reached[reached >= 0]
+    (tails, heads), stops = edges.walks, np.arange(len(edges.station))
     return components(np.append(tails, stops), np.append(heads, edges.station), len(stops))
 
 
-def _dead_ends(tails: Ints, heads: Ints, old: Ints, size: int) -> Ints:
-    """Return the stretch of each vertex that lies on no path between two old ones, or -1."""
+def _dead_ends(tails: Ints, heads: Ints, old: Ints, size: int) -> tuple[Ints, Bools]:
+    """Return the stretch of each vertex that lies on no path between two old ones, or -1.
+
+    Also tell which are on no loop there either, round which riders might pass without stopping.
+    """
     graph = nx.Graph(zip(tails.tolist(), heads.tolist(), strict=True))
     graph.add_edges_from((-1, vertex) for vertex in old.tolist())
-    between = np.zeros(size, dtype=bool)
+    between, spur = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
     for block in nx.biconnected_components(graph):
         if -1 in block:
             between[list(block - {-1})] = True
+        elif len(block) > 2:
+            spur[list(block)] = False
     inside = ~between[tails] & ~between[heads]
-    return np.where(between, -1, components(tails[inside], heads[inside], size))
+    return np.where(between, -1, components(tails[inside], heads[inside], size)), spur

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,12 +11,12 @@ import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.sparse import csr_array
 
-from transit_od.arrays import Floats
+from transit_od.arrays import Floats, Ints
 from transit_od.assignment.assign import assign
 from transit_od.assignment.strategies import Strategies
 from transit_od.demand.balancing import balance
 from transit_od.demand.prior_pairs import Pairs, riding_pairs
-from transit_od.demand.trip_ends import DOORS, CountedEnds, StopEdges, counted_ends, growth_to
+from transit_od.demand.trip_ends import DOORS, CountedEnds, StopEdges, counted_ends
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
@@ -108,13 +109,29 @@ class _Gravity:
         trips = self._balanced(
             weight, self.stop_ends * np.where(by_door, np.minimum(journeys, 1), 1)
         )
-        return trips * growth_to(self.counts, self._flow(trips))
+        modelled = self._worth @ (self.counts.matrix @ self._flow(trips))
+        return trips * (self._worth @ self.counts.observed / modelled if modelled else 1)
+
+    @cached_property
+    def _worth(self) -> Floats:
+        """The weight of each count in the level of demand.
+
+        Counts of trip ends set it if there are any, and else passenger-km: a plain sum of loads
+        would depend on whether riders take an express or a stopping service.
+        """
+        length = np.zeros(len(self.edges.stop))
+        length[self.edges.kind == "ride"] = self.edges.network.segments["length_km"] + 1e-3
+        km = self.counts.matrix @ length / self.counts.matrix.sum(axis=1)
+        return (km == 0).astype(float) if self.counts.observed[km == 0].any() else km
 
     def best_decay(self) -> float:
+        spot = _spots(self.edges, self.counts)
+        observed = np.bincount(spot, self.counts.observed)
+
         def cost(decay: float) -> float:
-            modelled = self.counts.matrix @ self._flow(self.trips(decay))
+            modelled = np.bincount(spot, self.counts.matrix @ self._flow(self.trips(decay)))
             # Square roots even out the variance of counts; 1/4 is a Poisson count's.
-            misfit = np.mean((np.sqrt(modelled) - np.sqrt(self.counts.observed)) ** 2) + 0.25
+            misfit = np.mean((np.sqrt(modelled) - np.sqrt(observed)) ** 2) + 0.25
             return float(np.log(misfit) + DECAY_PRICE * (decay - USUAL_DECAY) ** 2)
 
         return float(minimize_scalar(cost, bounds=DECAY_RANGE, options={"xatol": 0.1}).x)
@@ -127,6 +144,15 @@ class _Gravity:
         ends[1] *= ends[0].sum() / ends[1].sum()
         start = weight * ends[0][self.pairs.origin]
         return balance(start, self.pairs.origin, self.pairs.destination, ends)
+
+
+def _spots(edges: StopEdges, counts: Counts) -> Ints:
+    """Pool the counts of one kind at one stop, so that the choice among its routes is no misfit."""
+    first = counts.matrix.argmax(axis=1)
+    onward = np.full(len(edges.stop), -1)
+    onward[edges.kind == "ride"] = edges.next_stop
+    spots = pd.DataFrame({"kind": edges.kind, "stop": edges.stop, "onward": onward}).iloc[first]
+    return spots.groupby(list(spots.columns)).ngroup().to_numpy()
 
 
 def _places(edges: StopEdges) -> pd.DataFrame:
@@ -146,10 +172,9 @@ def _stop_ends(edges: StopEdges, counted: CountedEnds, notes: Notes) -> Floats:
     ends = np.where(np.isnan(counted.direct), from_loads, counted.direct)
     guessed = np.isnan(ends) & (service > 0)
     known = ~np.isnan(ends)
-    # A side that is counted nowhere mirrors the other: riders come back to where they set out.
     for side in (0, 1):
         if not (known[side] & (service[side] > 0)).any():
-            ends[side] = np.where(service[side] > 0, ends[1 - side], 0)
+            ends[side] = _returning(edges, ends[1 - side], service[side])
     known = ~np.isnan(ends) & (service > 0)
     a_vehicle = ends[known].sum() / service[known].sum() if ends[known].any() else 1.0
     if guessed.any():
@@ -160,3 +185,12 @@ def _stop_ends(edges: StopEdges, counted: CountedEnds, notes: Notes) -> Floats:
     ends = np.where(np.isnan(ends), a_vehicle * service, ends)
     # Counted riders must have somewhere to come from, and to go.
     return np.where(ends.any(axis=1, keepdims=True), ends, a_vehicle * service)
+
+
+def _returning(edges: StopEdges, riders: Floats, service: Floats) -> Floats:
+    """Guess the side that is counted nowhere: riders come back to their stop, or one next to it."""
+    stops = np.arange(len(riders))
+    tails, heads = (np.append(end, stops) for end in edges.walks)
+    nearby = np.bincount(tails, service[heads], len(stops))
+    a_vehicle = np.divide(riders, nearby, out=np.zeros(len(stops)), where=nearby > 0)
+    return np.where(service > 0, service * np.bincount(heads, a_vehicle[tails], len(stops)), 0)

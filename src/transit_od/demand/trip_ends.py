@@ -59,6 +59,15 @@ class StopEdges:
         ids = pd.Index(self.network.stops["stop_id"])
         return ids.get_indexer(self.network.segments["to_stop_id"])
 
+    @property
+    def walks(self) -> tuple[Ints, Ints]:
+        """The stops that each walk leaves and reaches."""
+        heads = self.network.edges["head"]
+        access, walk = self.kind == "access", self.kind == "walk"
+        stop_at = dict(zip(heads[access], self.stop[access], strict=True))
+        reached = heads[walk].map(stop_at).fillna(-1).to_numpy(int)
+        return self.stop[walk][reached >= 0], reached[reached >= 0]
+
     def by_stop(self, values: Floats | Bools, kinds: tuple[str, str]) -> Floats:
         """Add up a value of two kinds of edge by stop: one row for each kind."""
         chosen = [self.kind == kind for kind in kinds]
@@ -115,13 +124,6 @@ def counted_ends(edges: StopEdges, counts: Counts) -> CountedEnds:
     rides = len(edges.network.segments)
     net = _load_changes(edges, flow[:rides], owner[:rides])
     return CountedEnds(expanded(GATES), expanded(DOORS), net, flow[:rides])
-
-
-def growth_to(counts: Counts, flow: Floats) -> float:
-    """Return the factor that brings flows on the edges to the level of the counts they cross."""
-    modelled = counts.matrix @ flow
-    observed = counts.observed[modelled > 0].sum()
-    return float(observed / modelled.sum()) if observed > 0 else 1.0
 
 
 def components(tails: Ints, heads: Ints, size: int) -> Ints:

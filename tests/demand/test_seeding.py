@@ -1,0 +1,117 @@
+from itertools import permutations
+
+import pandas as pd
+import pytest
+
+from tests.demand import towns
+from transit_od.demand import seeding
+from transit_od.demand.seeding import seed_new_places
+from transit_od.notes import Notes
+from transit_od.options.matrices import MatrixOptions
+
+LINE = "ABCDEF"
+# A is the centre: most riders go there, or come from there.
+TRUTH = {pair: 400 if "A" in pair else 40 for pair in permutations(LINE, 2)}
+
+
+@pytest.fixture(scope="module")
+def net(tmp_path_factory):
+    return towns.network(tmp_path_factory.mktemp("feed"), R=LINE)
+
+
+def without(places):
+    return {pair: trips for pair, trips in TRUTH.items() if not set(pair) & set(places)}
+
+
+def seed(net, reference, rows, notes=None, **options):
+    cells, counts = towns.cells(reference, net, **options), towns.counts(rows, net)
+    seeded = seed_new_places(cells, net, counts, notes or Notes(), options=MatrixOptions(**options))
+    return seeded.set_index(["origin", "destination"])
+
+
+def new_places(cells):
+    old = cells[cells["reference"] > 0].index
+    return {place for pair in cells[cells["seeded"]].index for place in pair} - {
+        place for pair in old for place in pair
+    }
+
+
+@pytest.mark.parametrize("kinds", [("entries", "exits"), ("boardings", "alightings"), ("load",)])
+@pytest.mark.parametrize("missing", ["F", "EF"])
+def test_an_extension_takes_its_neighbours_pattern_and_its_own_size(net, kinds, missing):
+    notes = Notes()
+    cells = seed(net, without(missing), towns.line_counts(LINE, TRUTH, *kinds), notes)
+    assert new_places(cells) == set(missing)
+    old = cells[~cells["seeded"]]
+    assert old["prior"].to_dict() == old["reference"].to_dict() == without(missing)
+    assert (cells.loc[cells["seeded"], "reference"] == 0).all()
+    # The seed's level is the reference's, which lacks about half of the counted riders.
+    assert 250 < cells.loc["F", "prior"].sum() <= 560
+    assert cells.loc[("F", "A"), "prior"] > 3 * cells.loc[("F", "B"), "prior"] > 0
+    assert "'F'" in notes.warnings[0]
+
+
+def test_a_row_of_zeros_is_seeded_in_place(net):
+    reference = dict.fromkeys(TRUTH, 0) | without("C")
+    cells = seed(net, reference, towns.line_counts(LINE, TRUTH, "entries"))
+    assert len(cells) == len(TRUTH)
+    assert cells["seeded"].sum() == 10
+
+
+def test_one_load_on_an_extension_is_enough(net):
+    assert new_places(seed(net, without("EF"), [("load", "D", "E", 1000)])) == {"E", "F"}
+
+
+def test_a_stop_between_old_ones_needs_a_clear_change_of_load(net):
+    busy = TRUTH | {("C", "A"): 2000, ("A", "C"): 2000}
+    assert new_places(seed(net, without("C"), towns.line_counts(LINE, busy, "load"))) == {"C"}
+    noisy = [
+        (*row[:3], row[3] * (1.08 if row[1] == "C" else 1))
+        for row in towns.line_counts(LINE, without("C"), "load")
+    ]
+    assert not seed(net, without("C"), noisy)["seeded"].any()
+
+
+def test_a_stop_that_riders_only_pass_is_left_alone(net):
+    rows = towns.line_counts(LINE, without("CF"), "load", "entries", "exits")
+    assert not seed(net, without("CF"), rows)["seeded"].any()
+
+
+def test_a_transfer_point_is_left_alone(tmp_path):
+    net = towns.network(tmp_path, R="AX", S="XB")
+    rows = [("boardings", "X", None, 300), ("alightings", "X", None, 300), ("load", "A", "X", 150)]
+    assert not seed(net, {"AB": 100, "BA": 100}, rows)["seeded"].any()
+    assert new_places(seed(net, {"AB": 100, "BA": 100}, [("entries", "X", None, 5)])) == {"X"}
+
+
+def test_a_stop_within_a_walk_of_an_old_place_is_left_alone(tmp_path):
+    stops = {"A": (0, 0), "B": (1000, 0), "C": (1200, 0)}
+    net = towns.network(tmp_path, stops, R="ABC")
+    rows = [("boardings", "C", None, 80), ("load", "C", "B", 80)]
+    assert not seed(net, {"AB": 100, "BA": 100}, rows)["seeded"].any()
+
+
+def test_a_zone_matrix_gains_only_zones(tmp_path):
+    net = towns.network(tmp_path, zones=towns.zones(a=0, b=1000, c=2000, f=5000), R=LINE)
+    reference = dict.fromkeys(permutations("abc", 2), 100)
+    rows = towns.line_counts(LINE, TRUTH, "boardings", "alightings")
+    assert new_places(seed(net, reference, rows)) == {"f"}
+    assert not seed(net, reference | {"fa": 1}, rows)["seeded"].any()
+
+
+def test_frozen_cells_are_not_seeded(net):
+    rows = towns.line_counts(LINE, TRUTH, "entries", "exits")
+    cells = seed(net, without("F"), rows, frozen=pd.DataFrame({"origin": ["B"]}))
+    assert ("B", "F") not in cells.index
+    assert cells.loc[("F", "B"), "seeded"]
+
+
+def test_seeding_is_bounded(net, monkeypatch):
+    rows = towns.line_counts(LINE, TRUTH, "entries", "exits")
+    monkeypatch.setattr(seeding, "MAX_SEEDED_CELLS", 2)
+    cells = seed(net, without("F"), rows)
+    assert set(cells[cells["seeded"]].index) == {("A", "F"), ("F", "A")}
+    monkeypatch.setattr(seeding, "MAX_NEW_PLACES", 1)
+    notes = Notes()
+    assert not seed(net, without("EF"), rows, notes)["seeded"].any()
+    assert "too many to seed" in notes.warnings[0]
