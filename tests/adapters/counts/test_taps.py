@@ -133,3 +133,10 @@ def test_a_matrix_is_no_table_of_taps(net, tmp_path):
     ):
         assert matrix_of(net, source) is None
     assert matrix_of(net, frame(GATES))["trips"].sum() == 2
+
+
+def test_every_form_can_be_read_in_one_call(net):
+    apc, totals = "trip_id,stop_id,load\nx1,A,4", "stop_id,boardings\nC,2"
+    data, _ = read(net, apc, GATES, totals, apc.replace("x1", "r1"), "stop_id,count\nB,1")
+    assert data.counts.observed.tolist() == [4, 2, 1, 1, 1, 2, 12, 1]
+    assert data.accounting.groupby("source")["rows"].sum().tolist() == [1, 11, 1, 1, 1]

@@ -35,6 +35,7 @@ class Engine:
 
     def __init__(self, scratch: Path, threads: int) -> None:
         self.scratch, self._threads = scratch, min(threads, _MOST_THREADS)
+        self._kinds: dict[str, str] = {}
 
     @cached_property
     def _db(self) -> duckdb.DuckDBPyConnection:
@@ -61,11 +62,18 @@ class Engine:
         text = [column for column in frame if frame[column].dtype == object]
         typed = frame.astype(dict.fromkeys(text, "string"))
         self._db.register("incoming", pa.Table.from_pandas(typed, preserve_index=False))
-        self._db.execute(f"CREATE OR REPLACE TABLE {name} AS FROM incoming")
+        self._create("TABLE", name, "FROM incoming")
         self._db.unregister("incoming")
 
     def view(self, name: str, query: str) -> None:
-        self._db.execute(f"CREATE OR REPLACE VIEW {name} AS {query}")
+        self._create("VIEW", name, query)
+
+    def _create(self, kind: str, name: str, query: str) -> None:
+        """Create a table or a view, in place of whatever an earlier file left by that name."""
+        if name in self._kinds:
+            self._db.execute(f"DROP {self._kinds.pop(name)} {name}")
+        self._db.execute(f"CREATE {kind} {name} AS {query}")
+        self._kinds[name] = kind
 
     def frame(self, query: str) -> pd.DataFrame:
         """Return the answer to a query that adds rows up."""
