@@ -144,9 +144,9 @@ def demo(out: PathLike | None = None, **options: Any) -> Result:
     if out is not None:
         files = [f for f in sorted(town.rglob("*")) if f.is_file() and f.suffix != ".pyc"]
         copies = {file.relative_to(town.parent).as_posix(): file for file in files}
-        write_result(result, Path(out), copies)
+        folder = write_result(result, Path(settings.output.out), copies)
         for name, file in copies.items():
-            if Path(out, name).is_file() and file_hash(Path(out, name)) != file_hash(file):
+            if (folder / name).is_file() and file_hash(folder / name) != file_hash(file):
                 logger.warning("%s has changed. It is kept; the demo ran on the original.", name)
     return result
 

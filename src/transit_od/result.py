@@ -91,7 +91,7 @@ class Result:
 
         An earlier result in the folder is replaced. Other files in it are left alone.
         """
-        return write_result(self, Path(out))
+        return write_result(self, Path(out).expanduser())
 
     def select_link(
         self,
@@ -163,8 +163,8 @@ class Result:
             return select_link.stored_flows(next(iter(self._packed.values())))
         if self._riders is None:
             raise InputError(
-                f"This result has over {select_link.RIDERS_LIMIT:,} flows, which are stored only "
-                "on request. Run it again with --write-proportions."
+                "This result has so many flows that they are stored only on request. Run it "
+                "again with --write-proportions."
             )
         return self._riders()
 
@@ -174,7 +174,7 @@ TABLES = tuple(f.name for f in fields(Result) if f.name != "summary" and f.name[
 
 def open_result(folder: str | os.PathLike[str]) -> Result:
     """Open the output folder of an earlier run."""
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
         version, names = summary["format_version"], summary["tables"]

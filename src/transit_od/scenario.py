@@ -25,7 +25,7 @@ def load_settings(
     """
     stored: dict[str, Any] = {}
     if scenario is not None:
-        stored = scenario_options(read_toml(scenario), Path(scenario))
+        stored = scenario_options(read_toml(scenario), Path(scenario).expanduser())
         if "reference" in stored:
             stored.setdefault("demand", stored["reference"])
     known = option_names(command)
@@ -48,19 +48,14 @@ def read_toml(source: str | os.PathLike[str]) -> dict[str, Any]:
             "tables by keyword, as in gtfs=feed."
         )
     try:
-        return tomllib.loads(Path(source).read_text(encoding="utf-8-sig"))
+        return tomllib.loads(Path(source).expanduser().read_text(encoding="utf-8-sig"))
     except OSError as error:
         raise InputError(f"Cannot read {source}: {error.strerror}. Give a TOML file.") from error
-    except UnicodeDecodeError as error:
-        raise InputError(
-            f"{source} is not UTF-8 text. Give a TOML file, saved as UTF-8; a feed goes after "
-            "--gtfs."
-        ) from error
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{source} is not valid TOML: {error}. Put text in quotes, and write paths with "
-            "forward slashes."
-        ) from error
+    except (UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+        remedy = "Save it as UTF-8, put text in quotes, and write paths with forward slashes."
+        if Path(source).suffix.lower() != ".toml":
+            remedy = "Any other file needs a flag of its own: --counts a.csv --counts b.csv."
+        raise InputError(f"{source} is not valid TOML: {error}. {remedy}") from error
 
 
 def scenario_options(table: Mapping[str, Any], path: Path) -> dict[str, Any]:

@@ -18,7 +18,7 @@ _DATASETS = (
     *("od", "stops", "segments", "route_segments", "routes", "counts"),
     *("zones", "desire_lines", "proportions"),
 )
-_COLUMNS = {
+INDEX_COLUMNS = {
     **dict.fromkeys(("scenario", "date", "window", "outcome", "error"), object),
     "exit_code": int,
     **dict.fromkeys(("folder", "status"), object),
@@ -33,7 +33,7 @@ _COLUMNS = {
 
 def write_dataset(out: Path, rows: Sequence[Row], summary: dict[str, Any]) -> pd.DataFrame:
     """Write the index, the summary and a dataset of each table, and return the index."""
-    index = tidy(pd.DataFrame(list(rows), columns=list(_COLUMNS)).astype(_COLUMNS))
+    index = tidy(pd.DataFrame(list(rows), columns=list(INDEX_COLUMNS)).astype(INDEX_COLUMNS))
     with writing(out) as folder:
         for row in (row for row in rows if row["outcome"] != "failed"):
             partition = Path(*(f"{key}={row[key]}" for key in ("date", "window", "scenario")))

@@ -51,7 +51,7 @@ def run_batch(
     target = OutputOptions(out=stored_out if out is None else out).out
     if target is None:
         raise InputError("batch needs --out. Give it as an option or in the batch file.")
-    folder = Path(target).absolute()
+    folder = Path(target).expanduser().absolute()
     check_folder(folder, (INDEX, SUMMARY))
     check_folder(folder / "runs", ())
     summary = provenance("batch", {**options, "out": folder}, {"batch": [batch]})

@@ -5,7 +5,7 @@ import os
 import sys
 import traceback
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 
 import click
 
@@ -26,9 +26,6 @@ class _Messages(logging.Handler):
 @contextmanager
 def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
     """Show the library's messages and progress, and turn its errors into exit statuses."""
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(AttributeError):
-            stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     handler, level = _Messages(), logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG if verbose else logging.ERROR if quiet else logging.WARNING)

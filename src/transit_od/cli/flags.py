@@ -91,7 +91,7 @@ def default_text(field: Field[Any]) -> str:
     default = field.default
     if isinstance(default, bool):
         off = field.metadata.get("off", "--no-")
-        return flag(field.name) if default else "" if off.startswith("--no-") else off
+        return "on" if default else "" if off.startswith("--no-") else off[2:]
     if default is MISSING or default in (None, ()):
         return ""
     return f"{default:g}" if isinstance(default, float) else str(default)

@@ -54,7 +54,7 @@ def _names(group: Any) -> tuple[str, ...]:
 _GROUPS: dict[str, Any] = {f.name: f.type for f in fields(Settings) if f.name != "command"}
 OPTIONS: dict[str, Field[Any]] = {f.name: f for group in _GROUPS.values() for f in fields(group)}
 
-_FEED = ("gtfs", "date", "window", "zones", "zone_id")
+_FEED = ("gtfs", "date", "window", "zones", "zone_id", "zone_crs")
 _NETWORK = {"Network": _names(NetworkOptions)}
 _COUNTS = {"Counts": _names(CountOptions)}
 _MATRIX = {"Matrix": _names(MatrixOptions)}
@@ -116,11 +116,11 @@ def unknown_option(name: str, known: Collection[str], where: str) -> InputError:
 def resolve(command: str, given: Mapping[str, Any]) -> Settings:
     """Check the options given to a command, and fill in the rest. None stands for the default."""
     known = option_names(command)
-    for name, value in given.items():
+    for name in given:
         if name not in known:
             raise unknown_option(name, known, command)
-        if OPTIONS[name].metadata.get("path"):
-            _check_source(name, value)
+    paths = [name for name in given if OPTIONS[name].metadata.get("path")]
+    given = {**given, **{name: _source(name, given[name]) for name in paths}}
     groups = {}
     for key, group in _GROUPS.items():
         own = {name: given[name] for name in _names(group) if given.get(name) is not None}
@@ -140,10 +140,14 @@ def _is_absent(value: Any) -> bool:
     return value is None or (isinstance(value, tuple) and not value)
 
 
-def _check_source(name: str, value: Any) -> None:
-    if isinstance(value, list | tuple) and OPTIONS[name].default != ():
-        raise InputError(f"{flag(name)} takes one path, not a list.")
-    for item in value if isinstance(value, list | tuple) else [value]:
-        blank = isinstance(item, str | os.PathLike) and not os.fspath(item).strip()
-        if blank or isinstance(item, int | float | bytes):
-            raise InputError(f"{flag(name)} is {item!r}. Give a path.")
+def _source(name: str, value: Any) -> Any:
+    """Return a path with ``~`` expanded, a table as it is, or a list of those."""
+    if isinstance(value, list | tuple):
+        if OPTIONS[name].default != ():
+            raise InputError(f"{flag(name)} takes one path, not a list.")
+        return [_source(name, item) for item in value]
+    if isinstance(value, str | os.PathLike) and os.fspath(value).strip():
+        return os.path.expanduser(value)  # noqa: PTH111 (never raises, and keeps the spelling)
+    if isinstance(value, str | bytes | int | float):
+        raise InputError(f"{flag(name)} is {value!r}. Give a path.")
+    return value

@@ -28,6 +28,11 @@ class InputOptions:
         None, "Zone polygons or centroids, in any common GIS format and CRS.", **_FILE
     )
     zone_id: str | None = option(None, "The column that names the zones.", metavar="COLUMN")
+    zone_crs: str | None = option(
+        None,
+        "The zones' coordinate system, if their file names none or a wrong one.",
+        metavar="CRS",
+    )
     reference: Any = option(
         None,
         "The old matrix, an earlier result or a table of taps in and out. Without it, a "

@@ -84,7 +84,8 @@ def _counts(summary: Summary) -> Lines:
 def _accuracy(summary: Summary) -> Lines:
     if (scores := summary.get("accuracy")) and scores["pairs"]:
         old, new = scores["rmse_reference"], scores["rmse_estimate"]
-        yield "Truth", f"RMSE in trips: {old:,.2f} for the old matrix, {new:,.2f} for the new"
+        start = "synthetic reference" if summary["synthetic_reference"] else "old matrix"
+        yield "Truth", f"RMSE in trips: {old:,.2f} for the {start}, {new:,.2f} for the new"
 
 
 def _notes(summary: Summary) -> Lines:

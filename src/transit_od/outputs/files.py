@@ -24,8 +24,9 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """Return a table just as it would read back from its file: text as text, geometry last."""
     frame = frame.reset_index(drop=True)
     for name, column in frame.items():
-        if column.dtype.kind == "O" and name != "geometry":
-            frame[name] = pa.array(column.astype(object), pa.string(), from_pandas=True).to_pandas()
+        if column.dtype.kind == "O" and column.dtype.name not in ("geometry", "str"):
+            text = column.astype("string").astype(object)
+            frame[name] = pa.array(text, pa.string(), from_pandas=True).to_pandas()
     if is_layer(frame):
         return frame[[*frame.columns.drop("geometry"), "geometry"]]
     return frame

@@ -14,11 +14,15 @@ from transit_od.arrays import Bools, Floats, Ints
 from transit_od.oda.problem import Problem
 from transit_od.oda.solution import FlowBlock
 from transit_od.outputs.files import parquet_metadata
-from transit_od.outputs.select_link import RIDERS_LIMIT
 from transit_od.outputs.sweep import Sweep, follow
 from transit_od.progress import step
 
 LARGEST_SHIFTS = 100
+RIDERS_LIMIT = 12_000_000
+"""The most flows that a result stores unasked, for select-link queries."""
+
+_IDS = ["origin", "destination", "segment_id"]
+_FAST = {"use_dictionary": _IDS, "write_statistics": False, "compression": "zstd"}
 
 
 @dataclass(frozen=True)
@@ -51,21 +55,22 @@ class Flows:
         The file has the proportions, if asked for. Otherwise it has just the flows above zero,
         and is given up if they are too many. It is spooled to disk, not held in memory.
         """
-        sweep = Sweep.empty(len(self.after), self.problem.edge_count)
-        rows, names = 0, self._names()
-        with tempfile.TemporaryFile() as spool, step("Following the riders", len(self.after)) as go:
-            schema = self._schema(proportions)
+        pairs, names, schema = len(self.after), self._names(), self._schema(proportions)
+        sweep = Sweep.empty(pairs, self.problem.edge_count)
+        ends, rows, done, keep = (self.before, self.after), 0, 0, True
+        with tempfile.TemporaryFile() as spool, step("Following the riders", pairs) as advance:
             with pq.ParquetWriter(spool, schema, store_schema=False, **_FAST) as writer:
                 writer.add_key_value_metadata(parquet_metadata(synthetic))
                 for block in self.blocks():
-                    ends = self.before, self.after
                     follow(sweep, block, self.problem, *ends, self.boards, len(self.segment_ids))
-                    if proportions or rows <= RIDERS_LIMIT:
+                    if keep:
                         table = self._table(block, names, proportions)
                         writer.write_table(table)
-                        rows += len(table)
-                    go(len(block.pairs))
-            if rows > RIDERS_LIMIT and not proportions:
+                        rows, done = rows + len(table), done + len(block.pairs)
+                        # Once a tenth of the pairs is done, their rows foretell the total.
+                        keep = proportions or rows * pairs <= RIDERS_LIMIT * max(done, pairs / 10)
+                    advance(len(block.pairs))
+            if not keep:
                 return sweep, None
             spool.flush()
             return sweep, pa.py_buffer(mmap.mmap(spool.fileno(), 0, access=mmap.ACCESS_READ))
@@ -113,7 +118,3 @@ class Flows:
         else:
             columns.append(flow)
         return pa.table(columns, schema=self._schema(proportions))
-
-
-_IDS = ["origin", "destination", "segment_id"]
-_FAST = {"use_dictionary": _IDS, "write_statistics": False, "compression": "zstd"}

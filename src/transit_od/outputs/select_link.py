@@ -10,9 +10,6 @@ import pyarrow.parquet as pq
 
 from transit_od.errors import InputError
 
-RIDERS_LIMIT = 10_000_000
-"""The most flows that a result stores unasked, for select-link queries."""
-
 _COLUMNS = ["origin", "destination", "segment_id", "flow"]
 
 

@@ -16,7 +16,7 @@ import pyarrow as pa
 
 from transit_od.errors import InputError
 from transit_od.options.fields import flag
-from transit_od.outputs.folder import file_hash
+from transit_od.outputs.folder import SUMMARY, file_hash
 
 FORMAT_VERSION = 1
 _NO_EFFECT = ("out", "threads")
@@ -32,8 +32,10 @@ def plain(value: Any) -> Any:
         return [plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    if value is None or value is pd.NA or isinstance(value, str | int):
-        return None if value is pd.NA else value
+    if value is None or value is pd.NA:
+        return None
+    if isinstance(value, str | int):
+        return value
     if isinstance(value, os.PathLike | dt.date | dt.time):
         return str(value)
     return f"<{type(value).__name__}>"
@@ -76,9 +78,8 @@ def _describe(option: str, source: Any) -> dict[str, Any]:
         return {"path": None, "sha256": _hash_parts(_memory_hashes(source))}
     path = Path(str(source).partition("|")[0] if option == "zones" else source)
     try:
-        if path.is_dir():
-            files = [file for file in sorted(path.rglob("*")) if file.is_file()]
-            digest = _hash_parts({f.relative_to(path).as_posix(): file_hash(f) for f in files})
+        if path.is_dir() or (path.suffix.lower() == ".shp" and path.is_file()):
+            digest = _hash_parts({name: file_hash(f) for name, f in _members(option, path).items()})
         elif path.exists() and not path.is_file():
             raise InputError(f"{flag(option)}: {path} is a pipe or a device. Save it as a file.")
         else:
@@ -88,6 +89,16 @@ def _describe(option: str, source: Any) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{flag(option)}: cannot read {source}: {error.strerror}.") from error
     return {"path": str(path.absolute()), "sha256": digest}
+
+
+def _members(option: str, path: Path) -> dict[str, Path]:
+    """Return the files that make up a folder or a shapefile, as far as they are read."""
+    if path.is_file():
+        return {f.suffix: f for f in path.parent.iterdir() if f.stem == path.stem and f.is_file()}
+    pattern = "*.[tT][xX][tT]" if option == "gtfs" else "*"
+    if option in ("reference", "demand", "truth") and (path / SUMMARY).is_file():
+        pattern = "od.parquet"
+    return {f.relative_to(path).as_posix(): f for f in path.rglob(pattern) if f.is_file()}
 
 
 def _hash_parts(parts: Mapping[str, str]) -> str:

@@ -5,8 +5,11 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
 
 from transit_od.adapters.problem_folder import ProblemFolder, problem_from_frames, read_problem
+from transit_od.adapters.problem_folder.read import TABLES
 from transit_od.demand.cells import frozen_cells
 from transit_od.errors import InputError
 from transit_od.outputs.counts import Observations
@@ -15,7 +18,8 @@ from transit_od.pipeline.outcome import describe, judged_result, without_uncross
 from transit_od.pipeline.run import Run
 from transit_od.result import Result
 
-_TABLES = ("segments", "proportions", "reference", "counts")
+# The kinds of a segments table's other columns that are copied to the result.
+_PLAIN_COLUMNS = ("string", "categorical", "integer", "floating", "boolean")
 
 
 def solve_problem(run: Run, source: Any, comparison: Comparison | None = None) -> Result:
@@ -39,7 +43,8 @@ def solve_problem(run: Run, source: Any, comparison: Comparison | None = None) -
     truth = None
     if "truth" in cells.columns:
         truth = cells.dropna(subset="truth").rename(columns={"truth": "trips"})
-    segments = {"segments": folder.segments.assign(**loads)}
+    plain = [n for n, column in folder.segments.items() if infer_dtype(column) in _PLAIN_COLUMNS]
+    segments = {"segments": pd.DataFrame(folder.segments[plain]).assign(**loads)}
     return judged_result(run, problem, fit, outcome, observations, segments, truth)
 
 
@@ -47,9 +52,9 @@ def _read(source: Any, run: Run) -> ProblemFolder:
     if not isinstance(source, Mapping):
         return read_problem(source, run.notes)
     tables = {name: table for name, table in source.items() if table is not None}
-    if tables.keys() - {"truth"} != set(_TABLES):
+    if tables.keys() - {"truth"} != set(TABLES):
         raise InputError(
             f"The problem has the tables {', '.join(map(str, tables)) or 'none'}. Give "
-            f"{', '.join(_TABLES)} and, if it is known, truth."
+            f"{', '.join(TABLES)} and, if it is known, truth."
         )
     return problem_from_frames(**tables, notes=run.notes)

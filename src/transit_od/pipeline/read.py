@@ -31,7 +31,7 @@ def read_network(run: Run) -> Network:
     with run.timed("network", "Building the network"):
         feed, zones = read_feed(inputs.gtfs, notes), None
         if inputs.zones is not None:
-            zones = read_zones(inputs.zones, notes, id_column=inputs.zone_id)
+            zones = read_zones(inputs.zones, notes, id_column=inputs.zone_id, crs=inputs.zone_crs)
         network = build_network(feed, date, window, run.settings.network, notes, zones=zones)
     run.summary |= {
         "agency": _agency(network),

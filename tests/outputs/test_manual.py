@@ -1,0 +1,52 @@
+"""The manual keeps up with the options and the columns."""
+
+import re
+import runpy
+
+import pytest
+
+import transit_od
+from tests.samples import COMMANDS, ROOT, result_of, town
+from transit_od.batch.dataset import INDEX_COLUMNS
+from transit_od.cli import cli
+from transit_od.result import TABLES
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def named(text):
+    return set(re.findall(r"`(\w+)`", text))
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_column_and_key_is_documented(command):
+    result = result_of(command)
+    for name in (*TABLES, "proportions"):
+        if (table := getattr(result, name)) is not None:
+            text = page("outputs.md").partition("## Columns")[2]
+            own = re.search(rf"^### [^\n]*\b{name}\b.*?(?=^#)", text, re.S | re.M)[0]
+            assert set(table.columns) - named(own) <= {"geometry"}, name
+    assert set(result.summary) <= named(page("outputs.md").partition("## summary.json")[2])
+
+
+def test_every_figure_has_a_unit():
+    figures = {name for table in TABLES for name in _figures(getattr(town(), table))}
+    for names, unit in re.findall(r"^\| (`.*?) \|(.*?)\|.*\|$", page("outputs.md"), re.M):
+        assert unit.strip() or not named(names) & figures, names
+
+
+def _figures(table):
+    return [] if table is None else table.select_dtypes(float).columns
+
+
+def test_the_options_page_is_current():
+    tables = runpy.run_path(ROOT / "docs" / "option_tables.py")
+    assert tables["page"]() == page("options.md"), "run python docs/option_tables.py"
+
+
+def test_every_command_public_name_and_column_of_the_index_is_documented():
+    assert all(f"| `{name}" in page("options.md") for name in cli.commands)
+    assert all(name in page("options.md") for name in transit_od.__all__)
+    assert set(INDEX_COLUMNS) <= named(page("batch.md"))

@@ -1,0 +1,81 @@
+import hashlib
+import json
+import pickle
+
+import pandas as pd
+import pytest
+
+import transit_od
+from tests.samples import COMMANDS, SPIESS_FLORIAN, TOWN, contents, result_of, town
+from transit_od.result import TABLES
+
+
+def assert_same(ours, theirs):
+    assert ours.summary == theirs.summary
+    for name in (*TABLES, "proportions"):
+        one, other = getattr(ours, name), getattr(theirs, name)
+        assert type(one) is type(other)
+        if one is not None:
+            pd.testing.assert_frame_equal(one, other, check_exact=True)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_result_is_the_same_when_opened_again(tmp_path, command):
+    fresh = result_of(command)
+    stored = transit_od.open_result(fresh.write(tmp_path / "a"))
+    assert_same(fresh, stored)
+    assert_same(fresh, pickle.loads(pickle.dumps(fresh)))
+    assert contents(stored.write(tmp_path / "b")).keys() == contents(tmp_path / "a").keys()
+
+
+def test_an_opened_result_does_not_change_with_its_folder(tmp_path):
+    transit_od.assign(SPIESS_FLORIAN, out=tmp_path)
+    opened = transit_od.open_result(tmp_path)
+    transit_od.update(SPIESS_FLORIAN, out=tmp_path)
+    assert opened.select_link(from_stop_id="A")["flow"].sum() == pytest.approx(120)
+
+
+def test_the_summary_is_strict_json_with_options_and_hashes(tmp_path):
+    text = (town().write(tmp_path) / "summary.json").read_text(encoding="ascii")
+    summary = json.loads(text, parse_constant=pytest.fail)
+    assert summary["format_version"] == 1
+    assert summary["bound"] <= summary["objective"]
+    assert {"status", "gap", "epsilon", "epsilon_is_smallest", "warnings"} <= summary.keys()
+    assert all(summary["timings"][name] > 0 for name in ("network", "assignment", "solve"))
+    assert summary["options"]["holdout"] == 0.2
+    feed = (TOWN.parent / "gtfs.zip").read_bytes()
+    assert summary["inputs"]["gtfs"][0]["sha256"] == hashlib.sha256(feed).hexdigest()
+
+
+def test_no_card_id_reaches_an_output(tmp_path):
+    cards = pd.read_parquet(TOWN.parent / "taps.parquet").assign(card_id="SECRET-CARD")
+    result = transit_od.match_counts(TOWN, counts=cards, out=tmp_path)
+    tables = [getattr(result, name).to_csv() for name in result.summary["tables"]]
+    assert "SECRET" not in "".join([*tables, json.dumps(result.summary)])
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda folder: (folder / "summary.json").unlink(), "holds no result"),
+        (lambda folder: (folder / "edges.parquet").unlink(), r"edges\.parquet is missing"),
+        (lambda folder: (folder / "stops.parquet").write_text("?"), r"Cannot read .*stops"),
+    ],
+)
+def test_a_damaged_folder_is_explained(tmp_path, spoil, message):
+    transit_od.build_network(SPIESS_FLORIAN, out=tmp_path)
+    spoil(tmp_path)
+    with pytest.raises(transit_od.InputError, match=message):
+        transit_od.open_result(tmp_path)
+
+
+def test_a_result_shows_itself():
+    assert "for the old matrix" in repr(town())
+    assert town().summary["evidence"]["verdict"][0] in town()._repr_html_()
+    assert transit_od.build_network(SPIESS_FLORIAN)._repr_html_() is None
+
+
+def test_a_result_is_a_multigraph_with_its_loads():
+    graph = transit_od.assign(SPIESS_FLORIAN).to_networkx()
+    loads = sorted(edge["load_after"] for edge in graph["Y"]["B"].values())
+    assert loads == pytest.approx([10, 50])
