@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -86,6 +86,8 @@ class Problem:
         Pairs whose reference is a guess: they are cheap to change, and (12) does not bind them.
     length
         Each pair's expected cost in minutes, where known.
+    rival_loads
+        Works out the reference's flow on each edge under other network options, where known.
     """
 
     tail: Ints
@@ -99,6 +101,7 @@ class Problem:
     frozen: Bools | None = None
     seeded: Bools | None = None
     length: Floats | None = None
+    rival_loads: Callable[[], Mapping[str, Floats]] | None = None
 
     @property
     def edge_count(self) -> int:

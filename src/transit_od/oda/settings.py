@@ -7,8 +7,8 @@ from transit_od.oda.problem import WHOLE_TOLERANCE, Model, Problem
 from transit_od.options.model import ModelOptions
 
 COUNT_VARIANCE = 0.1
-ROUTE_PRICE = 1.0
-SEEDED_PRICE = 0.05
+ROUTE_PRICE = 0.3
+SEEDED_PRICE = 0.5
 """What changing a guessed cell costs, against 1 for a cell of the reference."""
 
 

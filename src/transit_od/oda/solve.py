@@ -47,7 +47,7 @@ def solve(
     limits = Limits(time.monotonic() + options.time_limit, options.gap, threads, options.seed)
     crossed = _crossed(problem, options, notes)
     problem = replace(problem, counts=problem.counts.select(crossed))
-    model, settings = calibrate(problem, options, limits)
+    model, settings = calibrate(problem, options, limits, notes)
     if options.epsilon == "search":
         model, solution = _search(model, options, limits, notes)
     else:

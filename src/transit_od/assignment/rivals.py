@@ -1,0 +1,40 @@
+"""The loads of a matrix if riders minded walking, boarding or waiting more, or less."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from transit_od.arrays import Bools, Floats, Ints
+from transit_od.assignment.assign import assign
+from transit_od.assignment.graph import RoutingGraph
+
+PENALTY_STEP_MIN = 4.0
+
+
+def rival_loads(
+    graph: RoutingGraph,
+    walks: Bools,
+    origin: Ints,
+    destination: Ints,
+    demand: Floats,
+    *,
+    method: str,
+    threads: int,
+) -> dict[str, Floats]:
+    """Return the flow on each edge under six other tastes, each named by the option to change."""
+    cost, frequency = graph.cost_min, graph.frequency
+    step = PENALTY_STEP_MIN * np.isfinite(frequency)
+    rivals = {
+        "a lower --walk-weight": replace(graph, cost_min=np.where(walks, cost / 2, cost)),
+        "a higher --walk-weight": replace(graph, cost_min=np.where(walks, cost * 2, cost)),
+        "a lower --boarding-penalty": replace(graph, cost_min=np.maximum(cost - step, 0.0)),
+        "a higher --boarding-penalty": replace(graph, cost_min=cost + step),
+        "a lower --wait-weight": replace(graph, frequency=frequency * 2),
+        "a higher --wait-weight": replace(graph, frequency=frequency / 2),
+    }
+    return {
+        name: assign(rival, origin, destination, method=method, threads=threads).routes.load(
+            demand, len(cost)
+        )
+        for name, rival in rivals.items()
+    }
