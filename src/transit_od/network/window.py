@@ -61,7 +61,7 @@ def parse_time(text: str) -> int | None:
 def seconds(times: pd.Series) -> Floats:
     """Return a column of GTFS times in seconds, with NaN for a blank."""
     codes, distinct = pd.factorize(times)
-    return np.array([*map(parse_time, distinct), None], dtype=float)[codes]
+    return np.array([*map(parse_time, distinct.tolist()), None], dtype=float)[codes]
 
 
 def clock(time_s: float, *, full: bool = False) -> str:

@@ -1,7 +1,6 @@
 """A feed's columns, checked and given the types that gtfs-kit expects."""
 
 import dataclasses
-import re
 
 import numpy as np
 import pandas as pd
@@ -60,8 +59,9 @@ def _numbers(table: Table, column: str, low: float, high: float) -> pd.Series:
 
 
 def _times(table: Table, column: str) -> pd.Series:
-    codes, distinct = pd.factorize(table.text(column))
-    parsed = [parse_time(re.sub(r"\.\d+$", "", text)) for text in distinct]
+    codes, spelled = pd.factorize(table.text(column))
+    distinct = spelled.str.replace(r"\.\d+$", "", regex=True).tolist()  # less parts of a second
+    parsed = list(map(parse_time, distinct))
     unread = [
         time is None and text.lower() not in _BLANK_TIMES
         for text, time in zip(distinct, parsed, strict=True)
