@@ -19,7 +19,9 @@ MET = 1e-7
 """Counts are met when the misfit is this share of them."""
 PENALTY_GROWTH = 5.0
 MAX_ROUNDS = 14
-LEFT_OUT_SHARE = 0.15
+FOLDS = 6
+CITY_PAIRS = 20_000
+"""Past this size one fold has counts enough to judge by."""
 
 
 def modelled(problem: Problem, demand: Floats) -> Floats:
@@ -94,8 +96,7 @@ def augmented_lagrangian(
     Parameters
     ----------
     rounds
-        By default, rounds go on until the counts are met. If they cannot be met, it is the number
-        that best predicts some counts left out of a trial.
+        By default, the number that best predicts counts left out of some trial runs.
     scale
         Whether ĝ is the reference scaled to the counts.
     relative
@@ -108,10 +109,8 @@ def augmented_lagrangian(
     def path(part: Problem) -> Iterator[Floats]:
         return _multiplier_rounds(part, scale, relative)
 
-    answers = list(islice(path(problem), MAX_ROUNDS if rounds is None else max(rounds, 1)))
-    if rounds is not None or _is_met(problem, answers[-1]):
-        return answers[-1]
-    return answers[min(_best_round(problem, path), len(answers) - 1)]
+    *_, demand = islice(path(problem), max(rounds or _best_rounds(problem, path), 1))
+    return demand
 
 
 def _is_met(problem: Problem, demand: Floats) -> bool:
@@ -158,18 +157,22 @@ def _multiplier_rounds(problem: Problem, scale: bool, relative: bool) -> Iterato
         least, penalty = misfit, penalty * PENALTY_GROWTH
 
 
-def _best_round(problem: Problem, path: Callable[[Problem], Iterator[Floats]]) -> int:
-    """Return the round of a trial that best predicts the counts that it was not given."""
-    left_out = np.random.default_rng(0).random(len(problem.counts)) < LEFT_OUT_SHARE
-    if left_out.all() or not left_out.any():
+def _best_rounds(problem: Problem, path: Callable[[Problem], Iterator[Floats]]) -> int:
+    """Return how many rounds best predict left-out counts, or all if later ones do no harm."""
+    if len(problem.counts) < 2 * FOLDS:
         return MAX_ROUNDS
-    test, errors = _keeping(problem, left_out), []
-    for demand in islice(path(_keeping(problem, ~left_out)), MAX_ROUNDS):
-        errors.append(np.linalg.norm(modelled(test, demand) - test.counts.observed))
-        if len(errors) - np.argmin(errors) > 2:
-            break
-    best = int(np.argmin(errors))
-    return MAX_ROUNDS if best == len(errors) - 1 else best
+    fold = np.random.default_rng(0).permutation(len(problem.counts)) % FOLDS
+    folds = range(1 if len(problem.reference) > CITY_PAIRS else FOLDS)
+    tests = [_keeping(problem, fold == k) for k in folds]
+    trials = [path(_keeping(problem, fold != k)) for k in folds]
+    demands, errors = [problem.reference] * len(trials), []
+    for _ in range(MAX_ROUNDS):
+        demands = [next(trial, last) for trial, last in zip(trials, demands, strict=True)]
+        misfit = [modelled(t, g) - t.counts.observed for t, g in zip(tests, demands, strict=True)]
+        errors.append(np.linalg.norm(np.concatenate(misfit)))
+        if errors[-1] > 1.02 * min(errors):
+            return 1 + int(np.argmin(errors))
+    return MAX_ROUNDS
 
 
 def trip_ends(problem: Problem) -> tuple[Bools, Bools]:
