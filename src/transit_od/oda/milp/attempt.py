@@ -3,7 +3,6 @@
 import numpy as np
 
 from transit_od.arrays import Floats
-from transit_od.errors import InputError
 from transit_od.oda.milp.part_solver import PartSolver
 from transit_od.oda.milp.reduction import (
     best_demand,
@@ -29,7 +28,9 @@ class Attempt:
         check_cells(model)
         self.reduction = reduce_routes(model, model.problem.routes.proportions(), epsilon)
         check_reach(model, epsilon, [(np.arange(len(model.target)), self.reduction)])
-        self.solvers = [PartSolver(part) for part in independent_parts(model, self.reduction)]
+        self.solvers = [
+            PartSolver(part, limits.seed) for part in independent_parts(model, self.reduction)
+        ]
         for solver in self.solvers:
             solver.relax(limits)
 
@@ -83,12 +84,4 @@ class Attempt:
         flow = arcs.proportion * demand[arcs.pair]
         for part, own in solved:
             flow[part.positions] = own
-        if not self.model.integer:
-            return demand, flow
-        whole = round_flows(arcs, demand, flow)
-        if whole is None:
-            raise InputError(
-                "Some pair's proportions do not carry all of its riders from its origin to its "
-                "destination. Give proportions that add up at every node."
-            )
-        return demand, whole
+        return demand, round_flows(arcs, demand, flow) if self.model.integer else flow

@@ -37,7 +37,7 @@ class Formulation:
         self._size = len(part.arcs.pair)
         self._branches = np.setdiff1d(np.arange(self._size), part.trunk)
         self._cuts, self._cut_floor = csr_array((0, 0)), np.zeros(0)
-        self._constant = self.relaxed_change = 0.0
+        self._constant = 0.0
         self._add_flows()
         self._add_band()
         self._add_counts()
@@ -56,10 +56,11 @@ class Formulation:
     def refine(self, values: Floats, allowance: float) -> bool:
         """Add the cuts that some values break, and tangents; return whether there were any."""
         broken = self._cuts @ values[: self._cuts.shape[1]] < self._cut_floor - 1e-4
-        if broken.any():
+        cutting = broken.sum() > len(broken) / 200
+        if cutting:
             self.program.add_rows(self._cuts[broken], self._cut_floor[broken])
             self._cuts, self._cut_floor = self._cuts[~broken], self._cut_floor[~broken]
-        return refine(self.curves, self.program, values, allowance) or bool(broken.any())
+        return refine(self.curves, self.program, values, allowance) or bool(cutting)
 
     def _add_flows(self) -> None:
         """(7–12)."""

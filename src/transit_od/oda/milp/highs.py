@@ -15,6 +15,8 @@ from transit_od.oda.solution import Limits
 
 Numbers = float | Floats
 Status = highspy.HighsModelStatus
+LARGE = 1000
+"""Past this many rows, interior point is faster than simplex unless a good basis is at hand."""
 
 
 class Ending(Enum):
@@ -46,6 +48,7 @@ class Program:
     def __init__(self) -> None:
         self._highs = _new_highs()
         self._whole: list[int] = []
+        self._solved_rows = 0
 
     @property
     def width(self) -> int:
@@ -55,8 +58,6 @@ class Program:
         twin = Program()
         twin._highs.passModel(self._highs.getLp())
         twin._whole = self._whole.copy()
-        if (basis := self._highs.getBasis()).valid:
-            twin._highs.setBasis(basis)
         return twin
 
     def add_columns(
@@ -97,6 +98,10 @@ class Program:
         size = len(columns)
         self._highs.changeColsBounds(size, columns.astype(np.int32), *_spread(size, lower, upper))
 
+    def set_row_bounds(self, rows: Ints, lower: Numbers, upper: Numbers) -> None:
+        size = len(rows)
+        self._highs.changeRowsBounds(size, rows.astype(np.int32), *_spread(size, lower, upper))
+
     def set_cost(self, columns: Ints, cost: Numbers, constant: float = 0.0) -> None:
         """Replace the whole cost."""
         costs = np.zeros(self.width)
@@ -108,12 +113,29 @@ class Program:
         """Return the duals of some rows in the last solve of the relaxation."""
         return np.asarray(self._highs.getSolution().row_dual)[rows]
 
+    def optimal_face(self) -> Program:
+        """Return a copy that admits only the optima of the last solve of the relaxation."""
+        face, solution = self.copy(), self._highs.getSolution()
+        columns = np.flatnonzero(np.abs(solution.col_dual) > 1e-7)
+        values = np.asarray(solution.col_value)[columns]
+        face.set_bounds(columns, values, values)
+        rows = np.flatnonzero(np.abs(solution.row_dual) > 1e-7)
+        values = np.asarray(solution.row_value)[rows]
+        face.set_row_bounds(rows, values, values)
+        return face
+
     def relax(self, limits: Limits) -> Outcome:
         """Solve with no column held to whole values."""
-        ending = _run(self._highs, limits)
-        if ending is Ending.STOPPED and limits.seconds_left > 0:
-            self._highs.clearSolver()  # The old basis led to numerical trouble.
+        rows = self._highs.getNumRow()
+        afresh = rows > LARGE and rows - self._solved_rows > LARGE / 5
+        self._solved_rows = rows
+        for interior in (afresh, not afresh):  # Each method has numerical troubles of its own.
+            if interior:
+                self._highs.clearSolver()
+            self._highs.setOptionValue("solver", "ipm" if interior else "simplex")
             ending = _run(self._highs, limits)
+            if ending is not Ending.STOPPED or limits.seconds_left <= 0:
+                break
         if ending is not Ending.SOLVED:
             return Outcome(ending, None, -np.inf)
         values = np.asarray(self._highs.getSolution().col_value)

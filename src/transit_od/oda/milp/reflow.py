@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from transit_od.arrays import Floats, Ints
+from transit_od.compiled import kernel
+from transit_od.errors import InputError
 from transit_od.oda.milp.reduction import Arcs, run_starts
 from transit_od.oda.problem import ceil, floor
 
@@ -38,18 +39,20 @@ def reflow_on(arcs: Arcs) -> Reflow:
     )
 
 
-def round_flows(arcs: Arcs, demand: Floats, aim: Floats) -> Floats | None:
-    """Return the whole flows nearest to ``aim`` that carry whole demand within (5, 6).
-
-    There always are some, unless the proportions themselves are not conserved.
-    """
+def round_flows(arcs: Arcs, demand: Floats, aim: Floats) -> Floats:
+    """Return the whole flows nearest to ``aim`` that carry whole demand within (5, 6)."""
     work, carried = reflow_on(arcs), demand[arcs.pair]
     work.least[:], work.most[:] = floor(arcs.low * carried), ceil(arcs.high * carried)
     work.aim[:] = aim
-    return work.flow if _reflow_all(work, run_starts(arcs.block), carried) else None
+    if not _reflow_all(work, run_starts(arcs.block), carried):
+        raise InputError(
+            "Some pair's proportions do not carry all of its riders from its origin to its "
+            "destination. Give proportions that add up at every node."
+        )
+    return work.flow
 
 
-@njit(cache=True)
+@kernel
 def _reflow_all(work: Reflow, start: Ints, carried: Floats) -> bool:
     for block in range(len(start) - 1):
         if not reflow(work, start[block], start[block + 1], carried[start[block]]):
@@ -57,7 +60,7 @@ def _reflow_all(work: Reflow, start: Ints, carried: Floats) -> bool:
     return True
 
 
-@njit(cache=True)
+@kernel
 def reflow(work: Reflow, first: int, end: int, demand: float) -> bool:
     """Set the cheapest whole flows on the block ``first:end``; return whether there are any.
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from transit_od.arrays import Floats, Ints
+from transit_od.arrays import Ints
 from transit_od.errors import InfeasibleError
 from transit_od.oda.milp.reduction import Reduction, demand_limits, reduce_routes
 from transit_od.oda.problem import Model, ceil, floor

@@ -20,27 +20,25 @@ def unevenness(part: Part, demand: Floats) -> Floats:
 
 
 def break_ties(
-    formulation: Formulation, flow: Floats, limits: Limits, *, whole: bool, rounds: int
+    formulation: Formulation, flow: Floats, limits: Limits, *, rounds: int, whole: bool = False
 ) -> Floats:
     """Return flows that cost no more than ``flow`` and fit the counts no worse.
 
-    Unless ``whole``, they solve the relaxation. ``rounds`` limits the rounds of tangents.
+    Unless ``whole``, ``flow`` must be the relaxation's last solution, and another is returned.
+    ``rounds`` limits the rounds of tangents.
     """
-    part, program = formulation.part, formulation.program.copy()
-    model = part.model
+    part, model = formulation.part, formulation.part.model
+    spent = (demand_cost(model, flow[part.trunk]) - demand_cost(model, best_demand(model))).sum()
+    program = formulation.program.copy() if whole else formulation.program.optimal_face()
+    if whole:
+        columns, prices = formulation.change_columns, formulation.change_prices
+        row = terms((prices, columns), width=program.width).sum(axis=0)[None]
+        program.add_rows(row, upper=spent + 1e-6)
     if not model.hard:
         counts = model.problem.counts
         band = model.tolerance + excess_misfit(model, flow)
         program.add_rows(counts.matrix, counts.observed - band, counts.observed + band)
-    unchanged = float(demand_cost(model, best_demand(model)).sum())
-    if whole or not model.integer:
-        spent = float(demand_cost(model, flow[part.trunk]).sum()) - unchanged
-    else:
-        spent = formulation.relaxed_change
-    if spent > 1e-9:
-        columns, prices = formulation.change_columns, formulation.change_prices
-        row = terms((prices, columns), width=program.width).sum(axis=0)[None]
-        program.add_rows(row, upper=spent + (1e-6 if model.integer else 1e-12 * spent))
+    if (flow[part.trunk] != best_demand(model)).any():
         flow = _evenest(part, program, flow, limits, whole, rounds)
     return _steadiest(part, program, flow, limits, whole)
 
