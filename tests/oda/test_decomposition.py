@@ -3,36 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.assignment.graphs import all_pairs, random_graph
 from tests.oda.made_up import brute_force, limits, random_model
-from transit_od.assignment.assign import assign
+from tests.oda.networks import network_model
 from transit_od.errors import InfeasibleError, NoSolutionError
 from transit_od.oda.decomposition import solve_decomposition, solver
 from transit_od.oda.milp import solve_milp
-from transit_od.oda.problem import Counts, Problem, ceil, floor
-from transit_od.oda.settings import build_model
+from transit_od.oda.problem import ceil, floor
 from transit_od.oda.verify import verify
-from transit_od.options.model import ModelOptions
-
-
-def network_model(seed, *, stops=20, trips=20.0, **options):
-    """A made-up network whose counts come from other demand on other routes."""
-    rng = np.random.default_rng(seed)
-    graph = random_graph(seed, stop_count=stops, line_count=stops)
-    origin, destination = all_pairs(stops)
-    old = assign(graph, origin, destination, detour_min=5)
-    origin, destination, size = origin[old.reachable], destination[old.reachable], len(graph.tail)
-    reference = np.ceil(rng.exponential(trips, len(origin)))
-    waits = np.isfinite(graph.frequency)
-    other = replace(
-        graph, cost_min=graph.cost_min * np.where(waits, 1, rng.uniform(0.9, 1.1, size))
-    )
-    truth = reference * rng.lognormal(0.1, 0.2, len(origin))
-    flow = assign(other, origin, destination).routes.load(truth, size)
-    counted = np.flatnonzero((old.routes.load(reference, size) > 0) & (graph.cost_min > 0) & ~waits)
-    counts = Counts.on_edges(counted, flow[counted].round(), size)
-    problem = Problem(graph.tail, graph.head, origin, destination, old.routes, reference, counts)
-    return build_model(problem, ModelOptions(**{"integer": False, **options}))
 
 
 def largest_move(solution):

@@ -14,7 +14,7 @@ With kl(a, b) = a·ln(a / b) − a + b:
 import numpy as np
 from scipy.special import kl_div, rel_entr
 
-from transit_od.arrays import Floats, Ints
+from transit_od.arrays import Floats
 from transit_od.assignment.proportions import Proportions
 from transit_od.oda.problem import Model
 
@@ -23,13 +23,6 @@ def demand_cost(model: Model, demand: Floats) -> Floats:
     """Return the cost of each pair's change."""
     price = np.where(demand < model.target, model.deficit_price, model.excess_price)
     return price * (kl_div(demand, model.target) if model.graded else abs(demand - model.target))
-
-
-def tail_groups(tail: Ints, routes: Proportions) -> Ints:
-    """Number the entries by pair and tail."""
-    first = np.diff(tail[routes.edge], prepend=-1) != 0
-    first[routes.start[:-1]] = True
-    return np.cumsum(first) - 1
 
 
 def route_cost(model: Model, routes: Proportions, flow: Floats) -> float:

@@ -1,10 +1,13 @@
 """The stages that put a matrix on a feed's network, and its flows on the map."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Floats
 from transit_od.assignment.assign import assign
+from transit_od.assignment.rivals import rival_loads
 from transit_od.demand.cells import place_cells
 from transit_od.demand.prior import synthetic_prior
 from transit_od.demand.seeding import seed_new_places
@@ -54,18 +57,25 @@ def assign_cells(
     _check_reach(run, cells, cells.iloc[asked[~found.reachable]], len(rows))
     status = cells["status"].mask((cells["status"] == "") & (pair < 0), "unreachable")
     pairs = cells.iloc[rows]
+    origin, destination = pairs["origin_node"].to_numpy(), pairs["destination_node"].to_numpy()
+    reference = pairs.get("prior", pairs["reference"]).to_numpy(float, copy=True)
+    walks = network.edges["kind"].isin(("walk", "access", "egress")).to_numpy()
+    routing = {"method": options.assignment, "threads": run.threads}
+    rivals = partial(rival_loads, graph, walks, origin, destination, reference, **routing)
     problem = Problem(
         tail=graph.tail,
         head=graph.head,
-        origin=pairs["origin_node"].to_numpy(),
-        destination=pairs["destination_node"].to_numpy(),
+        origin=origin,
+        destination=destination,
         routes=found.routes,
-        reference=pairs.get("prior", pairs["reference"]).to_numpy(float, copy=True),
+        reference=reference,
         counts=fitted,
         node_names=_node_names(network),
         frozen=pairs["frozen"].to_numpy(bool),
         seeded=pairs["seeded"].to_numpy(bool) if "seeded" in pairs.columns else None,
         length=found.cost_min[found.reachable],
+        # Doubt in the network protects a reference, and a synthetic one is not worth protecting.
+        rival_loads=None if run.synthetic else rivals,
     )
     return problem, cells.assign(pair=pair, status=status)
 
