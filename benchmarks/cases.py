@@ -62,6 +62,14 @@ def run_command(command: str, flags: list[str]) -> Measured:
     return Measured(summary, seconds, usage.ru_maxrss * unit / 1e9)
 
 
+def score(summary: dict[str, Any]) -> tuple[float, float]:
+    """Return the error before and after: RMSE to the truth, or else %RMSE on withheld counts."""
+    if accuracy := summary.get("accuracy"):
+        return accuracy["rmse_reference"], accuracy["rmse_estimate"]
+    withheld = summary["evidence"]["fit"]["withheld"]
+    return withheld["before"]["percent_rmse"], withheld["after"]["percent_rmse"]
+
+
 def print_row(*cells: object) -> None:
     """Print one row of a Markdown table."""
     print("|", " | ".join(map(str, cells)), "|", flush=True)

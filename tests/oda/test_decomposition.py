@@ -23,7 +23,7 @@ def outcome(solve, model, epsilon):
     try:
         return solve(model, epsilon, limits(gap=1e-4))
     except (InfeasibleError, NoSolutionError) as error:
-        return type(error)
+        return InfeasibleError if isinstance(error, InfeasibleError) else NoSolutionError
 
 
 @pytest.mark.parametrize("seed", range(40))

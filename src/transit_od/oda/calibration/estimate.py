@@ -1,13 +1,12 @@
 """Decide the settings that were left to ``auto``."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from transit_od import progress
 from transit_od.notes import Notes
 from transit_od.oda.calibration.growth import estimate_growth
+from transit_od.oda.calibration.ladders import VARIANCES, Settings, climb
 from transit_od.oda.calibration.network_doubt import DOUBT_FROM, network_doubt
 from transit_od.oda.calibration.trials import Trials
 from transit_od.oda.problem import Model, Problem
@@ -17,14 +16,6 @@ from transit_od.options.model import ModelOptions
 
 FEWEST_COUNTS = 25
 """With fewer counts none can be spared, and they are taken to be nearly exact."""
-LADDERS = {
-    "count_variance": (0.001, 0.01, COUNT_VARIANCE, 1.0, 10.0, 100.0),
-    "route_price": (0.1, ROUTE_PRICE, 1.0),
-}
-GAIN = 0.01
-"""A step along a ladder must cut the error on the counts left out by this share."""
-
-Settings = dict[str, Any]
 
 
 def calibrate(
@@ -41,9 +32,9 @@ def calibrate(
         settings["route_price"] = options.route_price
     if not options.hard_counts:
         settings["count_variance"] = options.count_variance
-    unknown = [name for name in LADDERS if settings.get(name) == "auto"]
+    unknown = [name for name in ("count_variance", "route_price") if settings.get(name) == "auto"]
     few = len(problem.counts) < FEWEST_COUNTS
-    start = {"count_variance": LADDERS["count_variance"][0] if few else COUNT_VARIANCE}
+    start = {"count_variance": VARIANCES[0] if few else COUNT_VARIANCE}
     settings |= {name: start.get(name, ROUTE_PRICE) for name in unknown}
     found: Settings = {}
     doubt = None
@@ -66,28 +57,7 @@ def calibrate(
         half = replace(limits, deadline=time.monotonic() + limits.seconds_left / 2)
         trials = Trials(problem, options.epsilon == 0, half)
         with progress.step("Estimating trust in the counts"):
-            settings = _climb(settings, unknown, model_of, trials)
+            settings = climb(settings, unknown, model_of, trials)
         if not half.seconds_left:
             notes.warn("Time ran out while trust in the counts was estimated. Raise --time-limit.")
     return model_of(settings), settings | found
-
-
-def _climb(
-    best: Settings, names: list[str], model_of: Callable[[Settings], Model], trials: Trials
-) -> Settings:
-    """Move each setting along its ladder for as long as that predicts left-out counts better."""
-    least = trials.error(model_of(best))
-    trials.keep()
-    for name in names:
-        ladder = LADDERS[name]
-        middle = ladder.index(best[name])
-        for rungs in (ladder[middle + 1 :], ladder[:middle][::-1]):
-            for value in rungs:
-                error = trials.error(model_of(best | {name: value}))
-                if error >= (1 - GAIN) * least or not trials.limits.seconds_left:
-                    break
-                best, least = best | {name: value}, error
-                trials.keep()
-            if best[name] != ladder[middle]:
-                break
-    return best
