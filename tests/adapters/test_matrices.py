@@ -214,3 +214,11 @@ def test_omx_choices_and_refusals(read, tmp_path, monkeypatch):
 def test_reading_a_problem_needs_no_gis_library():
     code = "import sys, transit_od.adapters.problem_folder; sys.exit('geopandas' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_series_and_a_table_in_columns_of_spaces(tmp_path):
+    cells = pd.DataFrame({"origin": ["A", "B"], "destination": ["B", "A"], "trips": [1.5, 20]})
+    (tmp_path / "od.txt").write_text(cells.to_string(index=False))
+    for source in (cells.set_index(["origin", "destination"])["trips"], tmp_path / "od.txt"):
+        found = read_matrix(source, MatrixOptions(), Notes())
+        assert found.to_numpy().tolist() == cells.to_numpy().tolist()

@@ -89,7 +89,7 @@ def test_duplicates_are_never_added_up(net):
     data, notes = read(net, "stop_id,count\nA,5\nA,5\nB,6\nB,8")
     assert data.counts.observed.tolist() == [5, 6, 8]
     assert "1 duplicate row(s)" in notes
-    assert "load at B: 6 in the counts, 8 in the counts" in notes
+    assert "load at B: 6 in the count table, 8 in the count table" in notes
 
 
 @pytest.mark.parametrize(

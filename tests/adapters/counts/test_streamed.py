@@ -83,6 +83,13 @@ def test_a_bad_cell_is_quoted(net, tmp_path, column, value, cause):
         read(net, tmp_path / "apc.csv")
 
 
+def test_a_partitioned_folder_of_csv_files(net, tmp_path):
+    for date, rows in typed().groupby("service_date"):
+        (folder := tmp_path / f"service_date={date}").mkdir()
+        rows.drop(columns="service_date").to_csv(folder / "part.csv", index=False)
+    check(net, tmp_path)
+
+
 def test_a_damaged_part_is_an_input_error(net, tmp_path):
     typed().to_parquet(tmp_path / "a.parquet")
     (tmp_path / "b.parquet").write_bytes((tmp_path / "a.parquet").read_bytes()[:200])

@@ -94,6 +94,11 @@ def test_a_date_that_can_be_read_two_ways_needs_the_option(net):
     assert values(data, "boardings") == {"A": 1}
 
 
+def test_a_spreadsheets_serial_numbers_are_times(net):
+    data, _ = read(net, "timestamp,stop_id\n45357.2916666667,A\n45357.375,B", count_days="date")
+    assert values(data, "boardings") == {"A": 1}
+
+
 def test_a_bad_time_names_its_row(net):
     with pytest.raises(InputError, match="row 2, column timestamp: '2024-03-06' is not a time"):
         read(net, "timestamp,stop_id\n2024-03-06 07:30,A\n2024-03-06,B")

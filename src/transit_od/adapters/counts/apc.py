@@ -25,7 +25,7 @@ _EXACT, _LOOSE = 0.02, 0.5
 
 _REPAIRS = {
     "repeats": "averaged {:,} row(s) that repeat a trip, day and stop. If they are for separate "
-    "doors or cars, add them up first",
+    "doors or cars, add them up first; if for other days, give --count-columns service_date=THEIRS",
     "idle": "took {:,} stop(s) without a row in a counted trip as nobody on or off. If they were "
     "not counted, give --absent-stops missing",
     "uncounted": "took {:,} stop(s) without a row in a counted trip as not counted. If nobody "

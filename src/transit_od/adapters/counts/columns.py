@@ -56,11 +56,11 @@ _COMMON = {
     "route_id": ("route", "route_short_name"),
     "direction_id": ("direction",),
     "trip_id": ("trip",),
-    "boardings": ("ons", "on"),
-    "alightings": ("offs", "off"),
+    "boardings": ("ons", "on", "boards", "passengers_on"),
+    "alightings": ("offs", "off", "alights", "passengers_off"),
     "load": ("onboard",),
-    "service_date": ("date",),
-    "timestamp": ("time", "datetime", "tap_time", "entry_time"),
+    "service_date": ("date", "survey_date", "operating_date", "operating_day"),
+    "timestamp": ("time", "datetime", "tap_time", "entry_time", "departure_time", "arrival_time"),
     "exit_timestamp": ("exit_time",),
 }
 """Other usual names. Reading one is a guess, and is noted."""
@@ -135,6 +135,18 @@ def form_of(columns: Collection[str]) -> Form | None:
     if has("timestamp", "exit_stop_id") and has("stop_id", "route_id", "trip_id") and not others:
         return Form.TAPS
     return None
+
+
+def report_unread(columns: Collection[str], name: str, notes: Notes) -> None:
+    """Name the columns that were not read, if the missing ons or offs may be among them."""
+    sides = {"boardings": "boarding_1", "alightings": "alighting_1"}
+    lacking = [kind for kind, door in sides.items() if kind not in columns and door not in columns]
+    unread = [column for column in columns if column not in KNOWN]
+    if lacking and unread and not {"count", "event_type", "entries"}.intersection(columns):
+        notes.repair(
+            f"{name} has no column {' or '.join(lacking)}, and {some(unread, 10)} was not read. "
+            f"If it is there, give --count-columns {lacking[0]}=THEIRS."
+        )
 
 
 def unknown_form(name: str, columns: Collection[str]) -> InputError:

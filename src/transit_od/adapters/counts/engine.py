@@ -50,7 +50,10 @@ class Engine:
                 "temp_directory": str(self.scratch / "spill"),
             }
         )
-        db.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
+        db.execute("SET TimeZone = 'UTC'")
+        # In a notebook without ipywidgets the bar is off, and to set it at all is an error.
+        if db.execute("SELECT current_setting('enable_progress_bar')").fetchall()[0][0]:
+            db.execute("SET enable_progress_bar = false")
         return db
 
     def close(self) -> None:

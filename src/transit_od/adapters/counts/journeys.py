@@ -6,13 +6,12 @@ from transit_od.adapters.counts.accounting import Ledger
 from transit_od.adapters.counts.context import Context
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.counts.tap_rows import IN, NO_TRIP, OUT, TRANSFER_IN, TRANSFER_OUT, UNKNOWN
-from transit_od.adapters.counts.times import CLOCK_ONLY
-from transit_od.network.window import DAY_S
+from transit_od.adapters.counts.times import moment_of
 
 LONGEST_JOURNEY_S = 4 * 3600
 
 _BEGINS = "in_window AND day IN (FROM counted_days)"
-_MOMENT = f"timestamp + CASE WHEN timestamp < {CLOCK_ONLY} THEN coalesce(service_date, 0) * {DAY_S}.0 ELSE 0 END"
+_MOMENT = moment_of("timestamp")
 _RIDES = f"""SELECT stop_id, exit_stop_id, sum(riders) AS riders FROM taps
     WHERE {_BEGINS} AND act IN ('{IN}', '{TRANSFER_IN}') GROUP BY ALL"""
 _JOURNEYS = f"""

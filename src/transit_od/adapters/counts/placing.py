@@ -14,7 +14,9 @@ from transit_od.adapters.counts.accounting import (
 )
 from transit_od.adapters.counts.context import Context
 from transit_od.adapters.counts.schedule import calls_of
+from transit_od.adapters.counts.standards import UNTRUSTED_ORDER
 from transit_od.adapters.ids import some
+from transit_od.errors import InputError
 
 TWICE = "the trip calls at this stop more than once, and the row does not say which time"
 
@@ -66,6 +68,7 @@ def place(
     keys["call"] = found.set_index("key")["call"].reindex(keys.index, fill_value=-1)
 
     lost = (keys["call"] < 0) & (keys["outcome"] == USED)
+    _require_feeds_numbers(keys, lost, calls, ledger)
     settle(keys, lost & keys.index.isin(named["key"]), UNMATCHED, TWICE)
     skipped = lost & keys["stop_id"].notna()
     settle(
@@ -78,6 +81,25 @@ def place(
     runs = np.append(calls["runs"], 1)[keys["call"]]
     settle(keys, pd.Series(runs == 0), *OUT_OF_WINDOW)
     return keys, calls
+
+
+def _require_feeds_numbers(
+    keys: pd.DataFrame, lost: pd.Series, calls: pd.DataFrame, ledger: Ledger
+) -> None:
+    """Stop if most trips have a sequence that the feed lacks: their other rows would be shifted."""
+    numbered = keys["stop_sequence"] > UNTRUSTED_ORDER / 2
+    by_number = keys["stop_id"].isna() & numbered & (keys["outcome"] == USED)
+    astray = lost[by_number].groupby(keys["trip"][by_number]).any()
+    if astray.sum() > max(len(astray) / 2, 1):
+        trip = astray.idxmax()
+        theirs = np.sort(keys["stop_sequence"][by_number & (keys["trip"] == trip)].to_numpy(float))
+        ours = calls["stop_sequence"][calls["trip_id"] == trip]
+        raise InputError(
+            f"{ledger.source}, column stop_sequence: {astray.sum():,} of {len(astray):,} trips are "
+            f"not numbered as in the feed. Trip {trip!r} has {theirs[0]:g} to {theirs[-1]:g}, and "
+            f"in the feed {ours.min():g} to {ours.max():g}. Add a column stop_id, or use the "
+            "numbers of stop_times.txt."
+        )
 
 
 def _trips(keys: pd.DataFrame, context: Context, ledger: Ledger) -> tuple[pd.Series, pd.DataFrame]:

@@ -19,9 +19,10 @@ from transit_od.adapters.counts.columns import (
     other_names,
 )
 from transit_od.adapters.counts.engine import Engine, identifier
+from transit_od.adapters.counts.parts import join
 from transit_od.adapters.counts.times import local_seconds
 from transit_od.adapters.ids import some
-from transit_od.adapters.tables import Source, Spelling, Table, read_table
+from transit_od.adapters.tables import Source, Spelling, Table, plain_name, read_table
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
@@ -47,9 +48,24 @@ class Reader:
 
     def load(self, source: Source, name: str) -> Table:
         """Read a whole table, and give its columns our names."""
+        return self._renamed(self._read(source, name), name)
+
+    def load_parts(self, folder: Path, files: list[Path], name: str) -> Table:
+        """Read files as one table. A folder such as ``service_date=2025-03-12`` is a column."""
+        tables = []
+        for file in files:
+            inside = file.relative_to(folder)
+            table = self._read(file, f"{name}/{inside.as_posix()}")
+            named = (part.split("=", 1) for part in inside.parts[:-1] if "=" in part)
+            values = {plain_name(key): value for key, value in named}
+            absent = {key: value for key, value in values.items() if key not in table}
+            tables.append(replace(table, frame=table.frame.assign(**absent)))
+        return self._renamed(join(tables, name), name)
+
+    def _read(self, source: Source, name: str) -> Table:
         options = self.options
         missing = isinstance(source, str | PathLike) and not Path(source).expanduser().exists()
-        table = read_table(
+        return read_table(
             source,
             self.notes,
             expected=KNOWN,
@@ -60,6 +76,8 @@ class Reader:
             ),
             name=None if missing else name,
         )
+
+    def _renamed(self, table: Table, name: str) -> Table:
         renamed = other_names(table.frame.columns, name, self.notes)
         return replace(table, frame=table.frame.rename(columns=renamed), name=name)
 
@@ -111,9 +129,9 @@ class RawTable(ABC):
 class LoadedTable(RawTable):
     """A table in memory, in any spelling that the table reader knows."""
 
-    def __init__(self, source: Source, name: str, reader: Reader) -> None:
-        self._table = reader.load(source, name)
-        super().__init__(name, self._table.frame.columns, reader)
+    def __init__(self, table: Table, reader: Reader) -> None:
+        self._table = table
+        super().__init__(table.name, table.frame.columns, reader)
 
     def row_count(self) -> int:
         return len(self._table)

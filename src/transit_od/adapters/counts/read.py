@@ -12,7 +12,7 @@ import pandas as pd
 
 from transit_od.adapters.counts.accounting import IGNORED, OUTSIDE, UNMATCHED, Ledger
 from transit_od.adapters.counts.apc import read_apc
-from transit_od.adapters.counts.columns import Form, form_of, unknown_form
+from transit_od.adapters.counts.columns import Form, form_of, report_unread, unknown_form
 from transit_od.adapters.counts.context import Context, Reading
 from transit_od.adapters.counts.engine import Engine
 from transit_od.adapters.counts.matching import read_count_table
@@ -98,7 +98,7 @@ def read_counts(
     with step("Reading counts"), _session(network, options, notes, threads) as (context, reader):
         tables, ledgers = [], []
         for number, source in enumerate(sources, 1):
-            name = _name(source, f"count table {number}" if len(sources) > 1 else "the counts")
+            name = _name(source, f"count table {number}" if len(sources) > 1 else "the count table")
             chosen, spare = open_tables(source, name, reader)
             tables += chosen
             for table in spare:
@@ -190,6 +190,8 @@ def _read(raw: RawTable, context: Context) -> tuple[Reading, Ledger]:
     form = form_of(raw.columns)
     if form is None:
         raise unknown_form(raw.name, raw.columns)
+    if form in (Form.APC, Form.TOTALS):
+        report_unread(raw.columns, raw.name, context.notes)
     ledger = Ledger(raw.name)
     with explained(raw.name):
         reading = _READERS[form](raw, context, ledger)

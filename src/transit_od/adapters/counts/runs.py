@@ -95,7 +95,8 @@ class TripSums:
     def _lay_out(self, rows: Batch, cell: Ints, size: int) -> tuple[Bools, list[Floats]]:
         """Put the rows at their stops: repeats are averaged, and the parts of a call joined."""
         names = ("boardings", "alightings", "load", "arriving")
-        listed, joined = np.zeros(size, bool), []
+        listed = np.zeros(size, bool)
+        joined: list[Floats] = []
         for part in range(rows["part"].max() + 1):
             chosen = rows["part"] == part if rows["part"].any() else slice(None)
             at = cell[chosen]

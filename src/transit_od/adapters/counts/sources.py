@@ -11,17 +11,20 @@ import pyarrow.parquet as pq
 
 from transit_od.adapters import limits
 from transit_od.adapters.counts.columns import Form, form_of
+from transit_od.adapters.counts.parts import require_alike, visible_files
 from transit_od.adapters.counts.raw import LoadedTable, RawTable, Reader
-from transit_od.adapters.counts.streamed import StreamedTable
+from transit_od.adapters.counts.streamed import StreamedTable, explained
+from transit_od.adapters.ids import some
 from transit_od.adapters.tables import Source
 from transit_od.errors import InputError
 
 STREAM_ROWS = 200_000
 """A Parquet file with more rows is streamed, and so is every folder of them."""
 STREAM_BYTES = 32_000_000
-"""A CSV file of more bytes is streamed."""
+"""A CSV file, or a folder of them, of more bytes is streamed."""
 
 _GZIP_RATIO = 5
+_TEXT_SUFFIXES = (".csv", ".txt", ".tsv", ".gz")
 _ALIKE = (
     ("board_alight", "rider_trip", "ridership"),
     ("stop_visits", "passenger_events"),
@@ -36,8 +39,10 @@ _TABLE_SUFFIXES = ("", ".txt", ".csv", ".gz", ".parquet")
 def open_tables(source: Source, name: str, reader: Reader) -> tuple[list[RawTable], list[RawTable]]:
     """Return a source's tables that are to be counted, and those that would count them twice."""
     if not isinstance(source, str | PathLike):
-        return [LoadedTable(source, name, reader)], []
+        return [LoadedTable(reader.load(source, name), reader)], []
     path = Path(source).expanduser()
+    if (path / "summary.json").is_file() and (path / "counts.parquet").is_file():
+        path /= "counts.parquet"  # the folder of an earlier run
     members = _members(path, name, reader.engine.scratch)
     if not members:
         table = _open(path, name, reader)
@@ -65,27 +70,45 @@ def _holds_counts(table: RawTable) -> bool:
 
 
 def _open(path: Path, name: str, reader: Reader) -> RawTable:
-    if path.is_dir():
-        files = [file for file in sorted(path.rglob("*")) if file.is_file()]
-        shown = (f for f in files if not any(p[0] in "._" for p in f.relative_to(path).parts))
-        parquet = [file for file in shown if file.suffix == ".parquet" or _parquet_rows(file)]
-        if not parquet:
-            raise InputError(
-                f"{path} holds no Parquet files and no table of GTFS-ride or TIDES "
-                f"({', '.join(sorted(_STANDARD_TABLES))}). Give the count files one by one."
-            )
-        return StreamedTable(path, parquet, name, reader)
+    files = _parts(path, name, reader) if path.is_dir() else [path]
+    if path.is_dir() and _is_parquet(files[0]):
+        table = StreamedTable(path, files, name, reader)
+        with explained(name):
+            columns = {str(f.relative_to(path)): pq.read_schema(f).names for f in files}
+        require_alike(columns, name)
+        return table
     if _parquet_rows(path) > STREAM_ROWS:
-        return StreamedTable(path, [path], name, reader)
-    if _is_large_text(path) and not reader.options.count_encoding:
+        return StreamedTable(path, files, name, reader)
+    if _is_large_text(files) and not reader.options.count_encoding:
         try:
-            table = StreamedTable(path, [], name, reader)
+            table = StreamedTable(path, files, name, reader, text=True)
         except InputError:
             pass  # the table reader knows more encodings and layouts
         else:
             if form_of(table.columns):
                 return table
-    return LoadedTable(path, name, reader)
+    if path.is_dir():
+        return LoadedTable(reader.load_parts(path, files, name), reader)
+    return LoadedTable(reader.load(path, name), reader)
+
+
+def _parts(folder: Path, name: str, reader: Reader) -> list[Path]:
+    """Return a folder's Parquet files, or else its CSV files and workbooks."""
+    files = visible_files(folder)
+    parquet = [file for file in files if _is_parquet(file)]
+    others = [file for file in files if file.suffix.lower() in (*_TEXT_SUFFIXES, ".xlsx")]
+    if not parquet and not others:
+        raise InputError(
+            f"{folder} holds no Parquet files, CSV files or workbooks. Check the path."
+        )
+    if parquet and others:
+        skipped = some(file.name for file in others)
+        reader.notes.warn(f"{name}: its Parquet files were read, and not {skipped}.")
+    return parquet or others
+
+
+def _is_parquet(file: Path) -> bool:
+    return file.suffix == ".parquet" or _parquet_rows(file) > 0
 
 
 def _parquet_rows(path: Path) -> int:
@@ -95,11 +118,11 @@ def _parquet_rows(path: Path) -> int:
         return 0
 
 
-def _is_large_text(path: Path) -> bool:
-    suffix = path.suffix.lower()
-    if not path.is_file() or suffix not in (".csv", ".txt", ".tsv", ".gz"):
+def _is_large_text(files: list[Path]) -> bool:
+    if not all(file.is_file() and file.suffix.lower() in _TEXT_SUFFIXES for file in files):
         return False
-    return path.stat().st_size * (_GZIP_RATIO if suffix == ".gz" else 1) > STREAM_BYTES
+    sizes = (f.stat().st_size * (_GZIP_RATIO if f.suffix.lower() == ".gz" else 1) for f in files)
+    return sum(sizes) > STREAM_BYTES
 
 
 def _members(path: Path, name: str, scratch: Path | None) -> dict[str, Path]:

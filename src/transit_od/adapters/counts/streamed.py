@@ -24,19 +24,20 @@ _OURS = "Invalid Input Error: @"
 
 
 class StreamedTable(RawTable):
-    """Parquet files, or one UTF-8 CSV file whose timestamps are in ISO 8601."""
+    """Parquet files, or UTF-8 CSV files whose timestamps are in ISO 8601."""
 
-    def __init__(self, path: Path, parquet: list[Path], name: str, reader: Reader) -> None:
-        self._path = path
-        if parquet:
-            # Only folders under the one given hold values, and those are text: 007 stays 007.
-            hive = any("=" in str(file.relative_to(path).parent) for file in parquet)
-            self._from = (
-                f"read_parquet([{', '.join(map(_pattern, parquet))}], union_by_name = true, "
-                f"hive_partitioning = {hive}{', hive_types_autocast = false' * hive})"
-            )
+    def __init__(
+        self, path: Path, files: list[Path], name: str, reader: Reader, *, text: bool = False
+    ) -> None:
+        self._path, self._text_parts = path, files if text and path.is_dir() else None
+        # Only folders under the one given hold values, and those are text: 007 stays 007.
+        hive = any("=" in str(file.relative_to(path).parent) for file in files)
+        how = f"hive_partitioning = {hive}{', hive_types_autocast = false' * hive}"
+        listed = f"[{', '.join(map(_pattern, files))}]"
+        if text:
+            self._from = f"read_csv({listed}, all_varchar = true, header = true, {how})"
         else:
-            self._from = f"read_csv({_pattern(path)}, all_varchar = true, header = true)"
+            self._from = f"read_parquet({listed}, union_by_name = true, {how})"
         with explained(name):
             schema = reader.engine.frame(f"DESCRIBE FROM {self._from}")
         theirs = list(schema["column_name"])
@@ -50,6 +51,8 @@ class StreamedTable(RawTable):
         return int(self.reader.engine.frame(f"SELECT count(*) FROM {self._from}").iloc[0, 0])
 
     def load(self) -> Table:
+        if self._text_parts:
+            return self.reader.load_parts(self._path, self._text_parts, self.name)
         return self.reader.load(self._path, self.name)
 
     def _select(self, view: str, columns: list[str], negative: bool) -> str:
@@ -127,7 +130,8 @@ class StreamedTable(RawTable):
                 WHEN regexp_full_match({text}, '\\d\\d?:\\d\\d(:\\d\\d)?')
                 THEN epoch(try_cast({text} AS INTERVAL)) END
             WHEN length({text}) <= 19 AND {text} NOT LIKE '%Z' AND {text} NOT LIKE '%+%'
-                OR regexp_matches({text}, ':\\d\\d\\.\\d+$') THEN epoch(try_cast({text} AS TIMESTAMP))
+                OR regexp_matches({text}, ':\\d\\d\\.\\d+$')
+                THEN epoch(try_cast({text} AS TIMESTAMP))
             ELSE {local(f"try_cast({text} AS TIMESTAMPTZ)")} END"""
         cause = "is not a time. In a file this large, write it as 2019-02-27 07:15:00 or 07:15:00."
         return self._or_refuse(read, ours, cell, cause)

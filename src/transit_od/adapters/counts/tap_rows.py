@@ -108,8 +108,8 @@ def _put_trips(trip_ids: pd.Series, raw: RawTable, context: Context, ledger: Led
     single = candidates.map(len) == 1
     if not single.all():
         context.notes.warn(
-            f"{raw.name}: {(~single).sum():,} trip id(s) fit no one trip of the feed, so their taps "
-            f"are counted by stop and route alone. {ledger.advice['trip_id']}"
+            f"{raw.name}: {(~single).sum():,} trip id(s) fit no one trip of the feed, so their "
+            f"taps are counted by stop and route alone. {ledger.advice['trip_id']}"
         )
     trips = pd.DataFrame(
         {"trip_id": list(trip_ids[single]), "ours": [ids[0] for ids in candidates[single]]},

@@ -69,7 +69,8 @@ def read_taps(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
 def _put_days(context: Context) -> int:
     """Store the fate of each day and the days that count, and return how many do."""
     taps = context.engine.frame(
-        f"""SELECT day, coalesce(sum(riders) FILTER (in_window AND act != '{NO_TRIP}'), 0) AS riders,
+        f"""SELECT day,
+            coalesce(sum(riders) FILTER (in_window AND act != '{NO_TRIP}'), 0) AS riders,
             bool_or(act != '{NO_TRIP}' AND in_window) AS seen FROM taps GROUP BY day"""
     )
     days = context.days.fates(taps["day"]).merge(taps, on="day")

@@ -20,6 +20,8 @@ from transit_od.network.window import DAY_S
 CLOCK_ONLY = 10 * DAY_S
 UNIX_SECONDS = (3e8, 5e9)
 """The range in which a bare number is a Unix time."""
+_SERIAL_DAYS, _SERIAL_1970 = (30_000, 70_000), 25_569
+"""A spreadsheet counts days from 1900, with the time as a fraction."""
 
 _MOMENT = (
     r"(?i)^(?P<date>.*?)(?:^|[T ,]+)(?P<h>\d{1,2}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,]\d+)?)?"
@@ -58,6 +60,8 @@ def local_seconds(table: Table, column: str, zone: Callable[[], str]) -> pd.Seri
     offset = 3600 * number["zh"] + np.where(west, -60, 60) * number["zm"].fillna(0)
     utc = seconds - offset.fillna(part["zone"].map({"Z": 0, "UTC": 0, "GMT": 0}).astype(float))
     bare = pd.to_numeric(text[seconds.isna()], errors="coerce").reindex(text.index)
+    serial = bare.where(bare.between(*_SERIAL_DAYS)) if (bare % 1 > 0).any() else np.nan
+    seconds = seconds.fillna(np.round(DAY_S * (serial - _SERIAL_1970)))
     unix = bare.where(bare < UNIX_SECONDS[1], bare / 1000)
     utc = utc.where(seconds > CLOCK_ONLY).fillna(unix.where(unix.between(*UNIX_SECONDS)))
     if utc.notna().any():
@@ -73,14 +77,19 @@ def _numbers(text: pd.Series) -> pd.Series:
     return pd.Series(pa.array(text.mask(text == "")).cast("double").to_numpy(False))
 
 
+def moment_of(column: str) -> str:
+    """Return SQL for a time, with a time of day put on its ``service_date`` if it has one."""
+    dated = f"CASE WHEN {column} < {CLOCK_ONLY} THEN coalesce(service_date, 0) ELSE 0 END"
+    return f"({column} + {float(DAY_S)} * {dated})"
+
+
 def day_and_clock(column: str, window_start: int, latest: str | None = None) -> tuple[str, str]:
     """Return SQL for the day whose window a time could be in, and for the time on that day.
 
     That day's window is the last to open at or before the time (or before ``latest``, SQL for
     the seconds that a period lasts). Without any date the day is ``NO_DAY``.
     """
-    dated = f"CASE WHEN {column} < {CLOCK_ONLY} THEN coalesce(service_date, 0) ELSE 0 END"
-    moment = f"({column} + {float(DAY_S)} * {dated})"
+    moment = moment_of(column)
     day = f"floor(({moment} + {latest or 0} - {window_start}) / {DAY_S})::BIGINT"
     known = f"CASE WHEN {moment} >= {CLOCK_ONLY} THEN {day} END"
     return f"coalesce({known}, service_date, {NO_DAY})", f"({moment} - {DAY_S} * {day})"

@@ -21,6 +21,7 @@ from transit_od.network.window import DAY_S
 
 _SPAN = ["day", "more_days", "weekdays", "service_id"]
 _FULL_COVERAGE = 0.95
+_SHORTEST_PERIOD_S = 300
 
 
 def read_totals(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
@@ -85,10 +86,12 @@ def _sum_periods(
         context.notes.repair(
             f"{raw.name}: a period that lies partly in the window counts in proportion to the time."
         )
+    _warn_of_single_vehicles(raw, periods, context)
     engine.put("periods", periods)
     totals = ", ".join(f"sum({name} * share) AS {name}" for name in measures)
     sums = engine.frame(
-        f"""SELECT {", ".join(KEY + _SPAN)}, "group", outcome, reason, trip_id IS NOT NULL AS by_trip,
+        f"""SELECT {", ".join(KEY + _SPAN)}, "group", outcome, reason,
+            trip_id IS NOT NULL AS by_trip,
             coalesce({", ".join(measures)}) IS NULL AS blank, count(*) AS rows,
             count(*) - count(DISTINCT (timed.opens, stop_sequence)) AS repeats,
             max(tolerance_passengers) AS tolerance_passengers, {totals}
@@ -99,10 +102,21 @@ def _sum_periods(
     return sums.fillna({"day": NO_DAY}), clock.coverage(periods)
 
 
+def _warn_of_single_vehicles(raw: RawTable, periods: pd.DataFrame, context: Context) -> None:
+    """Totals are for round periods. Rows at odd moments are APC rows that lack their trip."""
+    moments = periods["opens"][periods["lasts"] == 0].dropna()
+    if raw.has("boardings", "alightings", "load") and (moments % _SHORTEST_PERIOD_S).any():
+        context.notes.warn(
+            f"{raw.name}: its rows look like single vehicles' calls, but have no trip_id. They "
+            "were added up and NOT expanded, so the counts are too low unless every trip was "
+            "counted. To expand them, give the feed's trip with --count-columns trip_id=THEIRS."
+        )
+
+
 def _choose_days(sums: pd.DataFrame, measures: list[str], context: Context) -> pd.DataFrame:
     """Add ``days``, the number that each sum is over, and settle those of other days."""
     spans = sums[_SPAN].drop_duplicates()
-    judged = [_judge_span(*span, context) for span in spans.itertuples(index=False)]
+    judged = [_judge_span(context, *span) for span in spans.itertuples(index=False)]
     spans[["days", "day_outcome", "day_reason"]] = pd.DataFrame(judged, spans.index, range(3))
     sums = sums.merge(spans, on=_SPAN, how="left")
     other = sums["day_outcome"] != USED
@@ -119,7 +133,7 @@ def _choose_days(sums: pd.DataFrame, measures: list[str], context: Context) -> p
 
 
 def _judge_span(
-    first: int, more_days: int, weekdays: int, service: object, context: Context
+    context: Context, first: int, more_days: int, weekdays: int, service: object
 ) -> tuple[int, str, str]:
     """Return how many days a total is over, and its outcome and reason."""
     days = list(range(int(first), int(first + more_days) + 1))

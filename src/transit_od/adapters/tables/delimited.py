@@ -27,6 +27,8 @@ def split_text(text: str, name: str) -> Grid:
         separator, text = declared[1], text[declared.end() - 1 :]
     else:
         separator = _separator(text[:_HEAD_CHARACTERS])
+        if separator not in text and _in_columns(text[:_HEAD_CHARACTERS]):
+            separator, text = "\t", re.sub(" +", "\t", re.sub("(?m)^ +| +$", "", text))
     text = text.rstrip("\n") + "\n"
     lines = text.count("\n")
     limits.check_shape(name, lines, 1)
@@ -49,6 +51,12 @@ def _separator(head: str) -> str:
 
     best = max(_SEPARATORS, key=agreement)
     return best if agreement(best) else ","
+
+
+def _in_columns(head: str) -> bool:
+    """Tell whether spaces split every row alike, as modelling packages write their tables."""
+    widths = {len(line.split()) for line in head.split("\n")[:HEAD_ROWS]} - {0}
+    return len(widths) == 1 and min(widths) > 2 and '"' not in head
 
 
 def _split_regular(text: str, separator: str, lines: int) -> pd.DataFrame | None:

@@ -21,7 +21,8 @@ def _pattern(decimal: str, thousands: str) -> str:
 
 def fits(text: pd.Series, decimal: str) -> Bools:
     """Tell which texts are numbers, if the decimal mark is a "point" or a "comma"."""
-    return text.str.fullmatch(_pattern(*_MARKS[decimal])).to_numpy(bool, na_value=False)
+    pattern = _pattern(*_MARKS[decimal]).replace(r"\d", "[0-9]")  # not other scripts' digits
+    return text.str.fullmatch(pattern).to_numpy(bool, na_value=False)
 
 
 def parse(text: pd.Series, decimal: str) -> Floats:

@@ -59,6 +59,8 @@ def read_grids(
 ) -> list[Grid]:
     """Return the cells of a source: one grid, or one for each sheet of a workbook."""
     name = name or source_name(source)
+    if isinstance(source, pd.Series):
+        source = source.to_frame(source.name or "count")
     if isinstance(source, pd.DataFrame):
         return [_typed(source, name)]
     if hasattr(source, "__arrow_c_stream__"):

@@ -175,6 +175,8 @@ def _distinct(text: pd.Series) -> tuple[Ints, pd.Series]:
     """Return the distinct texts, and which one each cell has: -1 for any kind of blank."""
     codes, distinct = pd.factorize(text)
     values = pd.Series(distinct, dtype=TEXT)
+    if values.str.contains("[０-９]").any():  # the wide digits of East Asian keyboards
+        values = values.str.normalize("NFKC")
     keep = ~values.str.lower().isin(numbers.BLANKS).to_numpy(bool)
     renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
     return renumbered[codes], values[keep].reset_index(drop=True)
