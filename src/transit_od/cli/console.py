@@ -3,6 +3,7 @@
 import logging
 import os
 import sys
+import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +14,8 @@ from transit_od import progress
 from transit_od.cli.interrupts import on_interrupt
 from transit_od.errors import TransitODError
 from transit_od.notes import logger
+
+_SHOW_CURSOR = b"\x1b[?25h"
 
 
 class _Messages(logging.Handler):
@@ -75,15 +78,18 @@ def _progress_bars() -> Iterator[None]:
         finally:
             bars.remove_task(task)
 
-    def show_cursor() -> None:
-        # Straight to the terminal: the interrupted thread may hold the display's locks.
-        os.write(2, b"\r\x1b[2K\x1b[?25h")
+    def restore_terminal() -> None:
+        # On a thread of its own, since the interrupted one may hold the display's locks for ever.
+        stopping = threading.Thread(target=bars.stop, daemon=True)
+        stopping.start()
+        stopping.join(0.5)
+        os.write(2, _SHOW_CURSOR)
 
     token = progress.listener.set(show)
-    on_interrupt.append(show_cursor)
+    on_interrupt.append(restore_terminal)
     try:
         with bars:
             yield
     finally:
-        on_interrupt.remove(show_cursor)
+        on_interrupt.remove(restore_terminal)
         progress.listener.reset(token)

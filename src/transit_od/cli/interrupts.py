@@ -16,6 +16,7 @@ from contextlib import contextmanager, suppress
 from transit_od.outputs import folder
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_stopping = threading.Event()
 
 on_interrupt: list[Callable[[], None]] = []
 """What to call before the process ends, such as to give the terminal its cursor back."""
@@ -40,7 +41,7 @@ def stop_promptly() -> Iterator[None]:
 
 def _stand_still(number: int, _frame: object) -> None:
     """Keep the main thread from working on, unless it must finish moving files into place."""
-    if not folder.moving.locked():
+    if _stopping.is_set() or not folder.moving.locked():
         _stop(number)
 
 
@@ -53,6 +54,7 @@ def _listen(heard: socket.socket) -> None:
 
 def _stop(number: int) -> None:
     folder.moving.acquire()
+    _stopping.set()
     try:
         for work in tuple(folder.work_folders):
             shutil.rmtree(work, ignore_errors=True)
