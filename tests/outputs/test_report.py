@@ -67,6 +67,23 @@ def test_the_report_names_its_inputs_but_not_their_folders():
     assert "/private" not in source
 
 
+def test_messages_in_the_report_name_no_folder_either():
+    result = made_up_result()
+    path = result.summary["inputs"]["gtfs"][0]["path"]
+    result.summary["warnings"] = [f"{path}: a table is missing."]
+    text = Page(render_report(result)).text
+    assert "feed.zip: a table is missing." in text
+    assert "/private" not in text
+
+
+def test_flags_in_a_sentence_are_set_as_code():
+    result = made_up_result()
+    result.summary["evidence"] = evidence(result, ReportOptions())
+    result.summary["evidence"]["verdict"].append("Give --holdout <b>.")
+    for source in (render_report(result), notebook_view(result)):
+        assert "Give <code>--holdout</code> &lt;b&gt;." in source
+
+
 def test_a_result_without_a_network_has_figures_and_no_map():
     page = Page(render_report(without_network(made_up_result())))
     assert "26.6" in page.text

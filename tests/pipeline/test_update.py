@@ -107,6 +107,13 @@ def test_a_count_that_no_trip_crosses_is_reported(line):
     assert "no trip" in counts["reason"][1]
 
 
+def test_a_zero_that_no_trip_crosses_is_met_and_not_unmatched(line):
+    changes = {"reference": matrix(A_B=10), "counts": loads(A=12, E=0), "seed_places": False}
+    result = transit_od.update(**line | changes)
+    assert result.counts["role"].tolist() == ["fit", "fit"]
+    assert result.summary["evidence"]["unseen"]["unmatched"]["counts"] == 0
+
+
 def test_a_matrix_that_cannot_travel_is_an_error(line):
     with pytest.raises(transit_od.InputError, match="No cell of the matrix has a route"):
         transit_od.update(**line | {"reference": matrix(C_A=10), "seed_places": False})

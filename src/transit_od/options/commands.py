@@ -121,7 +121,7 @@ def resolve(command: str, given: Mapping[str, Any]) -> Settings:
             raise unknown_option(name, known, command)
     paths = [name for name in given if OPTIONS[name].metadata.get("path")]
     given = {**given, **{name: _source(name, given[name]) for name in paths}}
-    groups = {}
+    groups: dict[str, Any] = {}
     for key, group in _GROUPS.items():
         own = {name: given[name] for name in _names(group) if given.get(name) is not None}
         is_model = group is ModelOptions

@@ -98,6 +98,8 @@ def _members(option: str, path: Path) -> dict[str, Path]:
     pattern = "*.[tT][xX][tT]" if option == "gtfs" else "*"
     if option in ("reference", "demand", "truth") and (path / SUMMARY).is_file():
         pattern = "od.parquet"
+    elif option in ("counts", "validation") and (path / SUMMARY).is_file():
+        pattern = "counts.parquet"
     return {f.relative_to(path).as_posix(): f for f in path.rglob(pattern) if f.is_file()}
 
 

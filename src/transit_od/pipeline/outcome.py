@@ -75,9 +75,12 @@ def describe(
 
 
 def without_uncrossed(observations: Observations, fit: Fit) -> Observations:
-    """Mark the counts that were left out of the fit because no trip can cross them."""
-    reason = "no trip of the matrix crosses it"
-    return observations.set_aside(np.logical_not(fit.crossed), "unmatched", reason)
+    """Mark the counts that were left out of the fit because no trip can cross them.
+
+    A zero among them is met as it stands, and keeps its role.
+    """
+    missed = np.logical_not(fit.crossed) & (observations.fitted.observed > 0)
+    return observations.set_aside(missed, "unmatched", "no trip of the matrix crosses it")
 
 
 def judged_result(

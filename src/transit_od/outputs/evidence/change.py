@@ -64,7 +64,7 @@ def _lengths(cells: pd.DataFrame) -> Figures | None:
     weight = trips["reference"] + trips["estimate"]
     longest = float(np.quantile(length, 0.99, weights=weight, method="inverted_cdf"))
     width = _round_step(max(longest, 0.1) / LENGTH_BANDS)
-    size = int(longest // width) + 1
+    size = int(longest / width + 1e-9) + 1
     band = np.minimum((length / width + 1e-9).astype(int), size - 1)
     totals = {m: np.bincount(band, trips[m], size).astype(float) for m in MATRICES}
     return {

@@ -161,7 +161,9 @@ def _on_unseen(unseen: Figures, options: ReportOptions) -> Iterator[Sentence]:
             yield Sentence(text, share > options.report_unseen)
     if (unmatched := unseen["unmatched"])["counts"]:
         counts = plural(unmatched["counts"], "count")
-        text = f"{counts} ({percent(unmatched['share'])}) could not be used, and so not scored."
+        text = f"{counts} ({percent(unmatched['share'])}) could not be used, and "
+        text += "is not scored" if unmatched["counts"] == 1 else "are not scored"
+        text += f". The commonest reason is “{unmatched['reasons'][0]['reason']}”."
         yield Sentence(text, unmatched["share"] > options.report_unseen)
 
 

@@ -63,7 +63,25 @@ def _record(summary: dict[str, Any]) -> dict[str, Any]:
 
 def _render(template: str, result: Tables, **values: Any) -> str:
     page = _environment().get_template(template)
-    return page.render(summary=result.summary, stages=STAGES, **values)
+    return page.render(summary=_without_folders(result.summary), stages=STAGES, **values)
+
+
+def _without_folders(summary: dict[str, Any]) -> dict[str, Any]:
+    """Return the summary with each input called by its name alone in the messages."""
+    options, paths = summary.get("options", {}), set()
+    for option, items in summary.get("inputs", {}).items():
+        given = options.get(option)
+        paths |= {item["path"] for item in items}
+        paths |= set(given if isinstance(given, list) else [given])
+    nested = sorted(filter(None, paths), key=len, reverse=True)
+
+    def shortened(message: str) -> str:
+        for path in nested:
+            message = message.replace(path, file_name(path) or path)
+        return message
+
+    lists = {key: list(map(shortened, summary.get(key, ()))) for key in ("warnings", "repairs")}
+    return summary | lists
 
 
 def _inline(names: tuple[str, ...]) -> Markup:
@@ -88,7 +106,8 @@ def _environment() -> jinja2.Environment:
 
 def with_flags(sentence: str) -> Markup:
     """Set the flags in a sentence as code, so that no line breaks inside one."""
-    return Markup(re.sub(r"(?<!\S)--[a-z][a-z-]+", r"<code>\g<0></code>", escape(sentence)))
+    text = str(escape(sentence))  # as Markup, it would escape the tags that are put in
+    return Markup(re.sub(r"(?<!\S)--[a-z][a-z-]+", r"<code>\g<0></code>", text))
 
 
 def file_name(path: str) -> str:
