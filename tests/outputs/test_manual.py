@@ -11,6 +11,8 @@ from transit_od.batch.dataset import INDEX_COLUMNS
 from transit_od.cli import cli
 from transit_od.result import TABLES
 
+PAGES = [ROOT / "README.md", ROOT / "sample_feeds/README.md", *sorted(ROOT.glob("docs/*.md"))]
+
 
 def page(name):
     return (ROOT / "docs" / name).read_text(encoding="utf-8")
@@ -39,6 +41,20 @@ def test_every_figure_has_a_unit():
 
 def _figures(table):
     return [] if table is None else table.select_dtypes(float).columns
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_every_link_leads_somewhere(path):
+    links = re.findall(r"\]\((?!\w+://)([^)#\s]*)#?([^)\s]*)\)", path.read_text(encoding="utf-8"))
+    for name, anchor in links:
+        target = path.parent / name if name else path
+        assert target.exists(), name
+        assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
 def test_the_options_page_is_current():

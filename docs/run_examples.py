@@ -1,0 +1,85 @@
+"""Run the commands and snippets of the manual, each page in a scratch folder of its own.
+
+Usage: ``python docs/run_examples.py [PAGE.md ...]``. It takes a few minutes, and needs bash and
+the extra ``test``. Each folder starts with the sample feeds and the demo's output. A TOML block
+whose first line is ``# NAME.toml`` is saved by that name; any other must be a valid scenario.
+"""
+
+import contextlib
+import os
+import re
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import tomllib
+from pathlib import Path
+
+import transit_od
+from transit_od.scenario import scenario_options
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [
+    *(f"docs/{name}.md" for name in ("data", "network", "options", "outputs", "report", "batch")),
+    "sample_feeds/README.md",
+]
+BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+DASK_PORT = "8786"
+
+
+def run(command: list[str], folder: Path) -> bool:
+    """Run a command, stop whatever it left in the background, and show its output if it fails."""
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
+    with tempfile.TemporaryFile("w+") as log:
+        process = subprocess.Popen(
+            command, cwd=folder, env=environment, stdout=log, stderr=log, start_new_session=True
+        )
+        try:
+            status = process.wait()
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+        if status:
+            log.seek(0)
+            print(command[-1], log.read(), sep="\n")
+    return not status
+
+
+def free_port() -> str:
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return str(listener.getsockname()[1])
+
+
+def run_block(language: str, code: str, folder: Path) -> bool:
+    if language == "sh":
+        return run(["bash", "-ec", code.replace(DASK_PORT, free_port())], folder)
+    if language == "python":
+        return run([sys.executable, "-c", code], folder)
+    if named := re.match(r"# (\S+\.toml)\n", code):
+        (folder / named[1]).write_text(code, encoding="utf-8")
+    else:
+        scenario_options(tomllib.loads(code), folder / "the example")
+    return True
+
+
+def main(pages: list[Path]) -> int:
+    failures = 0
+    with tempfile.TemporaryDirectory() as scratch:
+        start = Path(scratch, "start")
+        shutil.copytree(ROOT / "sample_feeds", start / "sample_feeds")
+        transit_od.demo(start / "demo")
+        for number, page in enumerate(pages):
+            folder = shutil.copytree(start, Path(scratch, str(number)))
+            blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
+            failed = sum(not run_block(language, code, folder) for language, code in blocks)
+            print(f"{page.name}: {len(blocks) - failed} of {len(blocks)} examples ran", flush=True)
+            failures += failed
+    return failures
+
+
+if __name__ == "__main__":
+    sys.exit(bool(main([Path(page) for page in sys.argv[1:]] or [ROOT / page for page in PAGES])))
