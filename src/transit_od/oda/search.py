@@ -19,6 +19,11 @@ class Found(NamedTuple, Generic[T]):
     ruled_out: int
 
 
+def limits_for(limits: Limits, share: float) -> Limits:
+    """Return the limits of a step that may use a share of the time left."""
+    return replace(limits, deadline=time.monotonic() + share * limits.seconds_left)
+
+
 def first_feasible(
     attempt: Callable[[float, Limits], T], grid: Sequence[float], limits: Limits
 ) -> Found[T]:
@@ -26,7 +31,8 @@ def first_feasible(
 
     Feasibility must be monotone along the grid. Strides double until one succeeds, since small
     values are the likely ones, and then halve. A step may use half of the time left, so that an
-    undecided one leaves time for the next; the grid's last step may use it all.
+    undecided one leaves time for the next. If it does use that up, the grid's last step is next:
+    it is the likeliest to succeed, and may use all the time.
 
     Raises
     ------
@@ -36,20 +42,20 @@ def first_feasible(
         If no step gave a solution and the last was undecided.
     """
     last = len(grid) - 1
-    failed, ruled_out = -1, 0
+    failed, ruled_out, hurried = -1, 0, False
     found: Found[T] | None = None
     while found is None or (found.step - failed > 1 and limits.seconds_left > 0):
         if found is not None:
             step = (failed + found.step) // 2
         else:
-            step = min(max(2 * failed, failed + 1), last) if limits.seconds_left > 0 else last
-        half = replace(limits, deadline=time.monotonic() + limits.seconds_left / 2)
+            step = last if hurried else min(max(2 * failed, failed + 1), last)
+        half = limits_for(limits, 0.5)
         try:
             found = Found(step, attempt(grid[step], limits if step == last else half), 0)
         except (InfeasibleError, NoSolutionError) as error:
             if step == last:
                 raise
-            failed = step
+            failed, hurried = step, half.seconds_left <= 0
             if isinstance(error, InfeasibleError):
                 ruled_out = step + 1
     return found._replace(ruled_out=ruled_out)

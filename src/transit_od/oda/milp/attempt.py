@@ -57,8 +57,11 @@ class Attempt:
 
     def finish(self, limits: Limits) -> Solution:
         """Close the gap, break ties, and return flows for every entry."""
-        for solver in self.solvers:
-            solver.improve(limits)
+        spare = sum(solver.spare(limits.gap) for solver in self.solvers)
+        for solver in sorted(self.solvers, key=lambda solver: len(solver.part.positions)):
+            others = spare - solver.spare(limits.gap)
+            solver.improve(limits, max(others, 0.0))
+            spare = others + solver.spare(limits.gap)
         for solver in self.solvers:
             solver.settle(limits)
         model, routes, entry_arc = self.model, self.reduction.routes, self.reduction.entry_arc

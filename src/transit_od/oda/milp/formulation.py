@@ -8,7 +8,7 @@ from scipy.sparse import csr_array, diags_array
 from transit_od.arrays import Floats, Ints
 from transit_od.oda.milp.curves import Curve, entropy, parabola, refine, secants
 from transit_od.oda.milp.highs import Program, terms
-from transit_od.oda.milp.hull import floor_slack, floor_slope
+from transit_od.oda.milp.hull import cheapest_whole, floor_slack, floor_slope
 from transit_od.oda.milp.reduction import Part, best_demand, demand_limits
 from transit_od.oda.objective import demand_cost
 from transit_od.oda.problem import ceil, floor
@@ -62,6 +62,35 @@ class Formulation:
             self._cuts, self._cut_floor = self._cuts[~broken], self._cut_floor[~broken]
         return refine(self.curves, self.program, values, allowance) or bool(cutting)
 
+    def cut_pairs(self, values: Floats) -> bool:
+        """Cut off the relaxation's last solution pair by pair; return whether any cut was added.
+
+        At the duals' prices, no pair does better than its cheapest whole answer. With these cuts
+        the relaxation's bound is at least the Lagrangian one. For the absolute objective only.
+        """
+        part, program, model, arcs = self.part, self.program, self.part.model, self.part.arcs
+        counted = -(model.problem.counts.matrix.T @ program.prices(self.count_rows)).round(7)
+        # Pricing conservation changes no flow's cost, and lets each arc take an end of its band.
+        price = counted - self._balance.T @ program.prices(self._balance_rows)
+        lower, upper = demand_limits(model)
+        change_prices = np.stack([model.deficit_price, model.excess_price])
+        least = cheapest_whole(
+            part.routes.start,
+            np.where(price > 0, arcs.low, -arcs.high),
+            abs(price),
+            np.stack([lower, best_demand(model), upper]),
+            change_prices,
+        )
+        size = len(least)
+        columns = np.concatenate([np.arange(self._size), self.change_columns[: 2 * size]])
+        rows = np.concatenate([arcs.pair, np.tile(np.arange(size), 2)])
+        factors = np.concatenate([counted, *change_prices])
+        cuts = csr_array((factors, (rows, columns)), shape=(size, len(values)))
+        broken = cuts @ values < least - 0.02 * change_prices.mean()
+        if broken.any():
+            program.add_rows(cuts[broken], least[broken] - 1e-5)
+        return bool(broken.any())
+
     def _add_flows(self) -> None:
         """(7–12)."""
         part, problem, arcs = self.part, self.part.model.problem, self.part.arcs
@@ -73,7 +102,8 @@ class Formulation:
         signs = np.repeat([1.0, -1.0], self._size)
         ends = np.concatenate([problem.tail, problem.head])
         incidence = csr_array((signs, (ends, np.tile(flows, 2))))
-        self.program.add_rows(incidence[np.intersect1d(problem.tail, problem.head)], 0.0, 0.0)
+        self._balance = incidence[np.intersect1d(problem.tail, problem.head)]
+        self._balance_rows = self.program.add_rows(self._balance, 0.0, 0.0)
 
     def _add_band(self) -> None:
         """(5, 6)."""

@@ -6,7 +6,7 @@ All are written for v ≥ ⌊a·g⌋. The ceiling follows from ⌈a·g⌉ = −�
 import numpy as np
 from numba import njit
 
-from transit_od.arrays import Floats
+from transit_od.arrays import Floats, Ints
 from transit_od.oda.problem import WHOLE_TOLERANCE
 
 SCAN = 4096
@@ -48,3 +48,27 @@ def floor_slope(factor: Floats, anchor: Floats, direction: float, room: Floats) 
             least = min(least, rate + (product - base - 1) / 65)
         slope[row] = least
     return slope
+
+
+@njit(cache=True)
+def cheapest_whole(
+    start: Ints, factor: Floats, price: Floats, demands: Floats, change_prices: Floats
+) -> Floats:
+    """Return each pair's least of Σ price·⌊a·g⌋ plus the cost of change, over whole g.
+
+    The arcs of pair k are ``start[k]:start[k + 1]``. The rows of ``demands`` are the least, the
+    cheapest and the most g; those of ``change_prices`` are α and β. A pair whose range is too
+    wide to look through gets −∞.
+    """
+    least = np.full(len(start) - 1, -np.inf)
+    for pair in range(len(least)):
+        lower, anchor, upper = demands[:, pair]
+        if upper - lower > 4 * SCAN:
+            continue
+        least[pair] = np.inf
+        for demand in range(int(lower), int(upper) + 1):
+            cost = abs(demand - anchor) * change_prices[int(demand > anchor), pair]
+            for arc in range(start[pair], start[pair + 1]):
+                cost += price[arc] * np.floor(factor[arc] * demand + WHOLE_TOLERANCE)
+            least[pair] = min(least[pair], cost)
+    return least

@@ -2,7 +2,7 @@
 
 Moves are judged by their reduced cost, the cost less what the relaxation's duals pay for the
 riders put on counts. That is least at the relaxation's optimum, so the weights of missed counts
-need only pay for rounding.
+need only pay for rounding. A count that stays missed also gets a toll, which corrects its dual.
 """
 
 import numpy as np
@@ -18,6 +18,12 @@ REACH = 48
 """How far the search may take a pair's demand from where it starts."""
 CHUNK = 2000
 """Steps between looks at the clock."""
+STEPS_A_COUNT = 20
+"""The length of a round of repair."""
+MEMORY = 3
+"""Weights decay after this many rises for each count."""
+REST = 0.1
+"""The weight of a count that is never missed, in riders' worth."""
 SWEEPS = 50
 
 
@@ -34,6 +40,7 @@ class LocalSearch:
     def __init__(self, part: Part, start: Floats, duals: Floats, rng: np.random.Generator) -> None:
         model, arcs, matrix = part.model, part.arcs, part.model.problem.counts.matrix
         self.flow, self._rng = rounded(part, start), rng
+        self._rises = 0
         demand = self.flow[part.trunk]
         prices = (model.deficit_price + model.excess_price) / 2
         self._unit = float(np.mean(prices / (demand + 1) if model.graded else prices)) or 1.0
@@ -74,29 +81,36 @@ class LocalSearch:
             *part.count_limits,
             bool(model.hard),
             matrix @ self.flow,
-            np.full(counts, self._unit) if model.hard else 0.5 / model.variance,
+            np.full(counts, 3 * REST * self._unit) if model.hard else 0.5 / model.variance,
+            np.zeros(counts),
             np.zeros(counts, np.int64),
             np.zeros(counts, np.int64),
         )
         self._state = moves.State(pairs, tally, reflow_on(arcs), self.flow, self.flow.copy())
 
-    def descend(self, weight: float | None = None) -> None:
-        """Move pairs while that pays, with hard counts at a weight in riders' worth."""
-        if weight is not None:
-            self._state.tally.weight[:] = weight * self._unit
+    def descend(self) -> None:
+        """Move pairs while that pays."""
         for _ in range(SWEEPS):
             if not moves.descend(self._state, self._seed()):
                 return
 
-    def repair(self, steps: int, force: float, limits: Limits) -> int:
-        """Try to meet the hard counts, and return how many are still missed.
+    def loosen(self, share: float) -> None:
+        """Keep only a share of the weights, and let the flows slip toward lower cost."""
+        self._state.tally.weight[:] *= share
+        self._state.tally.toll[:] *= share
+        self.descend()
 
-        More ``force`` meets them sooner, at a higher cost.
+    def repair(self, force: float, limits: Limits) -> int:
+        """Try for one round to meet the hard counts, and return how many are still missed.
+
+        ``force`` is the mean weight that the counts tend to, in riders' worth. More of it meets
+        them sooner, at a higher cost.
         """
-        period = max(len(self._state.tally.load) // 25, 10)
-        rest, rise = 0.7 * self._unit * force**0.5, 0.4 * self._unit * force
-        for _ in range(max(steps // CHUNK, 1)):
-            missed = moves.repair(self._state, CHUNK, rest, rise, period, self._seed())
+        counts = len(self._state.tally.load)
+        rise = force * self._unit * (1 - moves.DECAY) / MEMORY
+        pace = CHUNK, REST * self._unit, rise, MEMORY * counts
+        for _ in range(max(STEPS_A_COUNT * counts // CHUNK, 1)):
+            missed, self._rises = moves.repair(self._state, *pace, self._rises, self._seed())
             if not missed or limits.seconds_left <= 0:
                 break
         return missed

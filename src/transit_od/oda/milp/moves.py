@@ -1,5 +1,8 @@
 """The compiled core of the local search: one pair at a time takes its best whole flows."""
 
+# Compiled code draws from Numba's own generator, which has only the older interface.
+# ruff: noqa: NPY002
+
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +15,8 @@ from transit_od.oda.problem import WHOLE_TOLERANCE
 CANDIDATES = 24
 """How many of the pairs on a missed count are tried in one step."""
 DECAY = 0.9
+LEAN = 4.0
+"""How much faster than its weight a missed count's toll moves."""
 
 
 class Pairs(NamedTuple):
@@ -44,7 +49,8 @@ class Pairs(NamedTuple):
 class Tally(NamedTuple):
     """The counts, by arc and by count, and how far the flows are from them.
 
-    A count that is missed by m riders costs weight·m if ``hard``, and else weight·m².
+    A count that is missed by m riders costs weight·m if ``hard``, and else weight·m², and
+    each rider on it pays its ``toll``, which may be negative.
     ``missed`` lists the hard counts that are missed, and ``place`` is each one's place in it.
     """
 
@@ -58,6 +64,7 @@ class Tally(NamedTuple):
     hard: bool
     load: Floats
     weight: Floats
+    toll: Floats
     missed: Ints
     place: Ints
 
@@ -88,16 +95,20 @@ def descend(state: State, seed: int) -> int:
 
 
 @kernel
-def repair(state: State, steps: int, rest: float, rise: float, period: int, seed: int) -> int:
-    """Work on missed counts until there are none or the steps are spent; return how many remain.
+def repair(
+    state: State, steps: int, rest: float, rise: float, period: int, rises: int, seed: int
+) -> tuple[int, int]:
+    """Work on missed counts until there are none or the steps are spent.
 
     A step makes the best move among the pairs on one missed count. If none helps, that count's
-    weight goes up by ``rise``, and after each ``period`` of rises all decay toward ``rest``.
+    weight goes up by ``rise`` and its toll leans against the miss. After each ``period`` of
+    rises, weights decay toward ``rest`` and tolls toward 0. Returns how many counts are still
+    missed, and ``rises`` brought up to date.
     """
     np.random.seed(seed)
     pairs, tally = state.pairs, state.tally
     tally.place[:] = -1
-    missed = rises = np.int64(0)
+    missed = np.int64(0)
     for count in range(len(tally.load)):
         missed = _note(tally, count, missed)
     for _ in range(steps):
@@ -113,11 +124,13 @@ def repair(state: State, steps: int, rest: float, rise: float, period: int, seed
                 missed = _note(tally, tally.arc_count[at], missed)
             continue
         tally.weight[count] += rise
+        tally.toll[count] += LEAN * rise * (1 if tally.load[count] > tally.most[count] else -1)
         rises += 1
         if rises % period == 0:
             for other in range(len(tally.weight)):
                 tally.weight[other] = rest + DECAY * (tally.weight[other] - rest)
-    return missed
+                tally.toll[other] *= DECAY
+    return missed, rises
 
 
 @kernel
@@ -199,7 +212,7 @@ def _fit_parabola(state: State, arc: int, demand: float) -> None:
 @kernel
 def _penalty(tally: Tally, count: int, load: float) -> float:
     miss = max(tally.least[count] - load, load - tally.most[count], 0.0)
-    return tally.weight[count] * (miss if tally.hard else miss * miss)
+    return tally.weight[count] * (miss if tally.hard else miss * miss) + tally.toll[count] * load
 
 
 @kernel

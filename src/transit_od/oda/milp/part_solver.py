@@ -10,6 +10,7 @@ from transit_od.oda.milp.local_search import LocalSearch
 from transit_od.oda.milp.neighbourhood import solve_nearby
 from transit_od.oda.milp.reduction import Part
 from transit_od.oda.milp.ties import break_ties
+from transit_od.oda.search import limits_for
 from transit_od.oda.solution import Limits
 
 SMALL = 60
@@ -19,12 +20,18 @@ MEDIUM = 600
 ROUNDS = 60
 """The most rounds of cuts and tangents."""
 NODES = 500
-STEPS = 100_000
-"""Steps of one run of the local search."""
-FORCES = (1.0, 1.0, 2.0, 2.0, 4.0, 16.0)
-"""The force of each run, until one meets the counts."""
-PATIENCE = 6
-"""How many tries in a row may fail to improve before branch and bound takes over."""
+FORCE = 0.7
+"""The force at which the local search first tries to meet the counts."""
+RAMP = 1.04
+"""The factor on the force after each round that leaves a count missed."""
+RUN = 50
+"""The most rounds in one run of the local search."""
+RUNS = 4
+"""How many runs may fail before a step of the ε search is given up."""
+PATIENCE = 4
+"""How many runs in a row may fail to improve before branch and bound takes over."""
+NEAR_PATIENCE = 200
+"""The same, once the gap is less than twice the one asked for."""
 OUT_OF_TIME = (
     "No solution was found in the time allowed, and none is ruled out. Raise --time-limit, or "
     "ease the model with --tolerance, a larger --epsilon, --soft-counts or --continuous."
@@ -32,7 +39,7 @@ OUT_OF_TIME = (
 
 
 class Conflict(InfeasibleError):
-    """The counts of a part are proved to conflict."""
+    """Some counts of a part are proved to conflict. ``explanation`` says which, and why."""
 
     def __init__(self, part: Part) -> None:
         super().__init__("The counts cannot all be met.")
@@ -42,7 +49,7 @@ class Conflict(InfeasibleError):
 class PartSolver:
     """Holds the best flows found for a part, their exact cost, and a bound on any others.
 
-    Every limit on the heuristics is one of work, not of time, so that results repeat.
+    Until time runs short, every limit on the heuristics is one of work, so that results repeat.
     """
 
     def __init__(self, part: Part, seed: int) -> None:
@@ -52,6 +59,8 @@ class PartSolver:
         self._small = len(part.positions) <= SMALL
         self._rng = np.random.default_rng(seed)
         self._centre, self._duals = np.zeros(0), np.zeros(0)
+        self._search: LocalSearch | None = None
+        self._force = FORCE
 
     def offer(self, flow: Floats | None) -> bool:
         """Keep whole flows if they are valid and the cheapest so far; return whether they are."""
@@ -65,8 +74,9 @@ class PartSolver:
 
     def relax(self, limits: Limits, rounds: int = 1) -> None:
         """Solve the relaxation, again after each round of cuts and tangents."""
-        formulation, program = self.formulation, self.formulation.program
+        formulation, program, model = self.formulation, self.formulation.program, self.part.model
         precision = 1e-8 if self._small else max(limits.gap / 10, 1e-7)
+        by_pair = model.integer and not model.graded and not self._small
         for left in reversed(range(rounds)):
             ending, values, bound = program.relax(limits)
             if ending is Ending.INFEASIBLE:
@@ -78,41 +88,55 @@ class PartSolver:
             self._raise_bound(bound)
             self._centre = formulation.flows(values)
             self._duals = program.prices(formulation.count_rows)
-            if not left or not formulation.refine(values, precision * max(bound, 0.0)):
+            if not left:
+                return
+            cut = by_pair and formulation.cut_pairs(values)
+            if not formulation.refine(values, precision * max(bound, 0.0)) and not cut:
                 return
 
     def find(self, limits: Limits, *, persist: bool) -> None:
         """Find a solution; unless ``persist``, give up after a fixed amount of work."""
         model = self.part.model
-        self.relax(limits, ROUNDS if self._small or not model.integer else 8)
-        if not model.graded and limits.seconds_left > 0 and not (model.integer and self._small):
+        early = limits_for(limits, 1 / 3) if model.integer else limits
+        self.relax(early, ROUNDS if self._small or not model.integer else 6)
+        if not model.graded and early.seconds_left > 0 and not (model.integer and self._small):
             rounds = ROUNDS if self._small else 3 if model.integer else 12
-            self._centre = break_ties(self.formulation, self._centre, limits, rounds=rounds)
+            self._centre = break_ties(self.formulation, self._centre, early, rounds=rounds)
         if not model.integer:
             self.flow, self.cost = self._centre, self.part.cost(self._centre)
             return
         self.offer(self._centre)
         if self._small:
             self._branch(limits, 0.0, NODES)
-        if self.flow is None:
-            self._search(limits, FORCES)
+        self._round(limits, RUNS)
         if self.flow is None and len(self.part.positions) <= MEDIUM:
             self._branch(limits, 1.0, NODES)
         if self.flow is None and persist:
-            self._search(limits, FORCES * 4)
+            self._round(limits, 4 * RUNS)
             self._branch(limits, 1.0, None)
         if self.flow is None:
             raise NoSolutionError(OUT_OF_TIME)
 
-    def improve(self, limits: Limits) -> None:
-        """Bring the gap within the limit, or go on until the deadline."""
-        failures = 0 if self.part.model.integer and not self._small else PATIENCE
-        while failures < PATIENCE and not self._within(limits.gap) and limits.seconds_left > 0:
+    def improve(self, limits: Limits, spare: float) -> None:
+        """Bring the gap within the limit, or go on until the deadline.
+
+        ``spare`` is what the other parts leave unused of the gap, in units of cost.
+        """
+        if not self.part.model.integer or limits.gap == 1:
+            return
+        enough = (self.bound + spare) / (1 - limits.gap)
+        gap, failures = 1 - self.bound / enough if enough else limits.gap, 0
+        while not self._small and not self._within(gap) and limits.seconds_left > 0:
+            if failures >= (NEAR_PATIENCE if self._within(2 * gap) else PATIENCE):
+                break
             before = self.cost - self.bound
-            self._polish(limits)
+            self._polish(limits, gap)
             failures = 0 if self.cost - self.bound < 0.98 * before else failures + 1
-        if self.part.model.integer:
-            self._branch(limits, limits.gap, None)
+        self._branch(limits, gap, None)
+
+    def spare(self, gap: float) -> float:
+        """Return how much more the incumbent could cost and still be within a gap."""
+        return gap * self.cost - (self.cost - self.bound)
 
     def settle(self, limits: Limits) -> None:
         """Break ties exactly, where that is cheap. Elsewhere the relaxation's were broken."""
@@ -131,31 +155,42 @@ class PartSolver:
             bound = np.ceil(bound - 1e-4)
         self.bound = max(self.bound, float(bound))
 
-    def _search(self, limits: Limits, forces: tuple[float, ...]) -> None:
-        """Round and repair until the counts are met."""
-        search = LocalSearch(self.part, self._centre, self._duals, self._rng)
+    def _new_search(self, start: Floats) -> LocalSearch:
+        search = LocalSearch(self.part, start, self._duals, self._rng)
         if not self.part.model.hard or self.part.model.graded:
             search.descend()
-        for force in forces:
-            if self.offer(search.flow) or limits.seconds_left <= 0:
-                return
-            if 0 < search.repair(STEPS, force, limits) <= 3 and self.offer(
-                solve_nearby(self.formulation, search.flow, limits, self._rng)
-            ):
-                return
-        self.offer(search.flow)
+        return search
 
-    def _polish(self, limits: Limits) -> None:
-        """Let the incumbent slip toward lower cost and repair it; then try a neighbourhood."""
-        assert self.flow is not None
-        search = LocalSearch(self.part, self.flow, self._duals, self._rng)
-        for _ in range(10 if self.part.model.hard else 0):
-            search.descend(self._rng.uniform(0.2, 0.8))
-            missed = search.repair(STEPS // 2, self._rng.uniform(0.5, 1.5), limits)
-            self.offer(search.flow)
-            if missed or self._within(limits.gap):
+    def _round(self, limits: Limits, runs: int) -> None:
+        """Round the relaxation and repair it, afresh and with more force while that fails."""
+        for run in range(runs):
+            if self.flow is not None or (run and limits.seconds_left <= 0):
+                return
+            self._search = self._new_search(self._centre)
+            self._repair(self._search, FORCE * 2 ** (run % RUNS), limits)
+
+    def _repair(self, search: LocalSearch, force: float, limits: Limits) -> None:
+        """Raise the force until the counts are met, and steeply once half of the time is gone."""
+        calm, missed = limits_for(limits, 0.5), 0
+        for _ in range(RUN if self.part.model.hard else 0):
+            missed = search.repair(force, limits)
+            if not missed:
+                self._force = force
                 break
-        if not self._within(limits.gap):
+            if limits.seconds_left <= 0:
+                return
+            force *= RAMP if calm.seconds_left > 0 else 1.5
+        if not self.offer(search.flow) and self.flow is None and missed <= 3:
+            self.offer(solve_nearby(self.formulation, search.flow, limits, self._rng))
+
+    def _polish(self, limits: Limits, gap: float) -> None:
+        """Let the flows slip toward lower cost and repair them; then try a neighbourhood."""
+        assert self.flow is not None
+        if self.part.model.hard:
+            self._search = search = self._search or self._new_search(self.flow)
+            search.loosen(self._rng.uniform(0.3, 0.8))
+            self._repair(search, min(self._force, 2 * FORCE) * self._rng.uniform(0.6, 0.9), limits)
+        if not self._within(gap):
             self.offer(solve_nearby(self.formulation, self.flow, limits, self._rng))
 
     def _branch(self, limits: Limits, gap: float, nodes: int | None) -> None:
