@@ -11,6 +11,7 @@ from transit_od.assignment.rivals import rival_loads
 from transit_od.notes import Notes
 from transit_od.oda.calibration import calibrate, withhold_runs
 from transit_od.oda.calibration.growth import estimate_growth
+from transit_od.oda.calibration.ladders import climb
 from transit_od.oda.problem import Counts, Problem
 from transit_od.oda.solve import solve
 from transit_od.options.model import ModelOptions
@@ -60,6 +61,23 @@ def test_noisy_counts_are_trusted_less_than_exact_ones():
     exact, noisy = (settings_of(case(noise=noise)[0]) for noise in (0.0, 0.4))
     assert exact["count_variance"] <= 0.1
     assert noisy["count_variance"] >= 10
+
+
+@pytest.mark.parametrize(
+    ("errors", "chosen"),
+    [
+        # Routes hold: the price rises, and then trust.
+        ({(1, 0.1): 0.7, (3, 0.1): 0.6, (10, 0.1): 0.59, (3, 0.01): 0.5}, (3, 0.01)),
+        # Rerouting matters more than trust: the gain from more trust is not taken.
+        ({(1, 0.1): 1.2, (0.1, 1): 1.1, (0.1, 0.01): 0.9}, (0.1, 1)),
+        # Rerouting helps, but trust helps far more.
+        ({(1, 0.1): 1.2, (0.1, 1): 1.7, (0.1, 0.01): 0.6, (0.1, 0.001): 0.5}, (0.1, 0.001)),
+        # Nothing tells the settings apart.
+        ({}, (0.1, 0.1)),
+    ],
+)
+def test_the_ladders(errors, chosen):
+    assert climb(lambda *settings: errors.get(settings, 1.0), None, None) == chosen
 
 
 def test_settings_that_are_given_are_kept():

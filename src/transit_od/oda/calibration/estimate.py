@@ -2,11 +2,12 @@
 
 import time
 from dataclasses import replace
+from typing import Any
 
 from transit_od import progress
 from transit_od.notes import Notes
 from transit_od.oda.calibration.growth import estimate_growth
-from transit_od.oda.calibration.ladders import VARIANCES, Settings, climb
+from transit_od.oda.calibration.ladders import MORE_TRUST, climb
 from transit_od.oda.calibration.network_doubt import DOUBT_FROM, network_doubt
 from transit_od.oda.calibration.trials import Trials
 from transit_od.oda.problem import Model, Problem
@@ -16,6 +17,9 @@ from transit_od.options.model import ModelOptions
 
 FEWEST_COUNTS = 25
 """With fewer counts none can be spared, and they are taken to be nearly exact."""
+CLIMBED = ("route_price", "count_variance")
+
+Settings = dict[str, Any]
 
 
 def calibrate(
@@ -32,9 +36,9 @@ def calibrate(
         settings["route_price"] = options.route_price
     if not options.hard_counts:
         settings["count_variance"] = options.count_variance
-    unknown = [name for name in ("count_variance", "route_price") if settings.get(name) == "auto"]
+    unknown = [name for name in CLIMBED if settings.get(name) == "auto"]
     few = len(problem.counts) < FEWEST_COUNTS
-    start = {"count_variance": VARIANCES[0] if few else COUNT_VARIANCE}
+    start = {"count_variance": MORE_TRUST[-1] if few else COUNT_VARIANCE}
     settings |= {name: start.get(name, ROUTE_PRICE) for name in unknown}
     found: Settings = {}
     doubt = None
@@ -56,8 +60,14 @@ def calibrate(
     if unknown and not few and options.objective == "graded" and not options.hard_counts:
         half = replace(limits, deadline=time.monotonic() + limits.seconds_left / 2)
         trials = Trials(problem, options.epsilon == 0, half)
+
+        def error(*values: float) -> float:
+            return trials.error(model_of(settings | dict(zip(CLIMBED, values, strict=True))))
+
         with progress.step("Estimating trust in the counts"):
-            settings = climb(settings, unknown, model_of, trials)
-        if not half.seconds_left:
-            notes.warn("Time ran out while trust in the counts was estimated. Raise --time-limit.")
+            chosen = climb(error, *(None if n in unknown else settings[n] for n in CLIMBED))
+        if half.seconds_left:
+            settings |= dict(zip(CLIMBED, chosen, strict=True))
+        else:
+            notes.warn("Time ran out before trust in the counts was estimated. Raise --time-limit.")
     return model_of(settings), settings | found

@@ -5,65 +5,46 @@ matrix predicts left-out counts well too, so their error alone would ask for too
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import cache
 
-from transit_od.oda.calibration.trials import Trials
-from transit_od.oda.problem import Model
 from transit_od.oda.settings import COUNT_VARIANCE
 
-VARIANCES = (0.001, 0.01, COUNT_VARIANCE, 1.0, 10.0, 100.0)
 LOOSE_PRICE, FIRM_PRICES = 0.1, (1.0, 3.0, 10.0)
-WARY_VARIANCE = 1.0
-"""The least variance where riders are seen to choose other routes than the network gives them."""
-
-# The share by which each move must cut the error. One that can bend the matrix must cut it more.
-TO_FIRM, TO_LOOSE, TO_FIRMER = 0.06, 0.03, 0.04
-TO_MORE_TRUST, TO_LESS_TRUST = 0.02, 0.01
-
-Settings = dict[str, Any]
-
-
-class _Walk:
-    """The best settings so far, and their error."""
-
-    def __init__(self, model_of: Callable[[Settings], Model], trials: Trials) -> None:
-        self.model_of, self.trials = model_of, trials
-        self.best: Settings = {}
-        self.least = self.last = float("inf")
-
-    def restart(self, settings: Settings) -> None:
-        self.best, self.least = settings, self.trials.error(self.model_of(settings))
-        self.trials.keep()
-
-    def along(self, name: str, rungs: Sequence[float], gain: float) -> bool:
-        """Take rungs for as long as each cuts the error by a share; return whether any did."""
-        start = self.best
-        for value in rungs:
-            self.last = self.trials.error(self.model_of(self.best | {name: value}))
-            if self.last >= (1 - gain) * self.least or not self.trials.limits.seconds_left:
-                break
-            self.best, self.least = self.best | {name: value}, self.last
-            self.trials.keep()
-        return self.best is not start
+MORE_TRUST, LESS_TRUST = (0.01, 0.001), (1.0, 10.0, 100.0)
+CLEAR = 0.06
+"""The share by which the loose or the firm price must cut the other's error to tell anything."""
+GAIN = 0.02
+"""The share by which any other step must cut the error."""
 
 
 def climb(
-    settings: Settings, unknown: list[str], model_of: Callable[[Settings], Model], trials: Trials
-) -> Settings:
-    """Return the settings with those that are unknown decided."""
-    walk, wary = _Walk(model_of, trials), False
-    if "route_price" not in unknown:
-        walk.restart(settings)
-    else:
-        walk.restart(settings | {"route_price": LOOSE_PRICE})
-        if walk.along("route_price", FIRM_PRICES[:1], TO_FIRM):
-            walk.along("route_price", FIRM_PRICES[1:], TO_FIRMER)
-        else:
-            wary = walk.least < (1 - TO_LOOSE) * walk.last
-    if "count_variance" in unknown:
-        if wary:
-            walk.restart(walk.best | {"count_variance": WARY_VARIANCE})
-        at = VARIANCES.index(walk.best["count_variance"])
-        if not walk.along("count_variance", VARIANCES[at + 1 :], TO_LESS_TRUST) and not wary:
-            walk.along("count_variance", VARIANCES[:at][::-1], TO_MORE_TRUST)
-    return walk.best
+    error: Callable[[float, float], float], price: float | None, variance: float | None
+) -> tuple[float, float]:
+    """Decide whichever of the two is None, given the error at any price and variance."""
+    error = cache(error)
+    start = COUNT_VARIANCE if variance is None else variance
+    wary = False
+    if price is None:
+        loose, firm = error(LOOSE_PRICE, start), error(FIRM_PRICES[0], start)
+        price = LOOSE_PRICE
+        if firm < (1 - CLEAR) * loose:
+            price = _last_gain(lambda rung: error(rung, start), FIRM_PRICES, 2 * GAIN)
+        elif loose < (1 - CLEAR) * firm and variance is None:
+            # Rerouting with little trust does about as well as bending the matrix with more.
+            wary = (1 - CLEAR) * error(price, LESS_TRUST[0]) < firm
+    if variance is None:
+        upward = LESS_TRUST if wary else (start, *LESS_TRUST)
+        variance = _last_gain(lambda rung: error(price, rung), upward, GAIN)
+        if variance == start:
+            variance = _last_gain(lambda rung: error(price, rung), (start, *MORE_TRUST), GAIN)
+    return price, variance
+
+
+def _last_gain(error: Callable[[float], float], rungs: Sequence[float], gain: float) -> float:
+    """Go from the first rung on for as long as each cuts the error by a share."""
+    best = rungs[0]
+    for rung in rungs[1:]:
+        if error(rung) >= (1 - gain) * error(best):
+            break
+        best = rung
+    return best
