@@ -1,4 +1,4 @@
-"""The paper's random instances (section 5.1). docs/exact.md says how each step is read."""
+"""The paper's random instances (section 5.1). docs/paper.md says how each step is read."""
 
 import math
 from dataclasses import replace
@@ -146,7 +146,7 @@ def _solvable_counts(problem: Problem, rng: np.random.Generator) -> Ints:
         drawn = replace(problem, counts=replace(problem.counts, observed=observed.round()))
         try:
             Attempt(build_model(drawn, model_options("paper")), 1.0, limits).find(
-                limits, persist=False
+                limits, persist=False, rough=True
             )
         except (InfeasibleError, NoSolutionError):
             continue

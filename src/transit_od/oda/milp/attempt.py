@@ -1,5 +1,7 @@
 """Solving a whole model at one ε, part by part."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from transit_od.arrays import Floats
@@ -13,6 +15,7 @@ from transit_od.oda.milp.reduction import (
 from transit_od.oda.milp.reflow import round_flows
 from transit_od.oda.milp.screening import check_cells, check_reach
 from transit_od.oda.problem import Model
+from transit_od.oda.search import Found, first_feasible
 from transit_od.oda.solution import Limits, Solution, single_block
 
 
@@ -27,7 +30,7 @@ class Attempt:
         self.model, self.epsilon = model, epsilon
         check_cells(model)
         self.reduction = reduce_routes(model, model.problem.routes.proportions(), epsilon)
-        check_reach(model, epsilon, [(np.arange(len(model.target)), self.reduction)])
+        check_reach(model, self.reduction)
         self.solvers = [
             PartSolver(part, limits.seed) for part in independent_parts(model, self.reduction)
         ]
@@ -50,10 +53,10 @@ class Attempt:
             if self.model.integer:
                 solver.offer(flow[solver.part.positions])
 
-    def find(self, limits: Limits, *, persist: bool) -> None:
-        """Find a solution of every part; unless ``persist``, within a fixed amount of work."""
+    def find(self, limits: Limits, *, persist: bool, rough: bool = False) -> None:
+        """Find a solution of every part, as ``PartSolver.find`` does."""
         for solver in self.solvers:
-            solver.find(limits, persist=persist)
+            solver.find(limits, persist=persist, rough=rough)
 
     def finish(self, limits: Limits) -> Solution:
         """Close the gap, break ties, and return flows for every entry."""
@@ -88,3 +91,27 @@ class Attempt:
         for part, own in solved:
             flow[part.positions] = own
         return demand, round_flows(arcs, demand, flow) if self.model.integer else flow
+
+
+def first_solvable(
+    attempt_at: Callable[[float, Limits], Attempt],
+    grid: Sequence[float],
+    limits: Limits,
+    *,
+    rough: bool = False,
+) -> Found[Attempt]:
+    """Find the first value of a grid of ever looser models that has a solution.
+
+    Relaxations rule values out first, since they are cheap. If ``rough``, any solution will do,
+    and even the last value gets only a fixed amount of work.
+    """
+    relaxed = first_feasible(attempt_at, grid, limits)
+
+    def find(value: float, share: Limits) -> Attempt:
+        attempt = relaxed.result if value == grid[relaxed.step] else attempt_at(value, share)
+        attempt.find(share, persist=value == grid[-1] and not rough, rough=rough)
+        return attempt
+
+    found = first_feasible(find, grid[relaxed.step :], limits)
+    ruled_out = relaxed.step + found.ruled_out if found.ruled_out else relaxed.ruled_out
+    return Found(relaxed.step + found.step, found.result, ruled_out)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from transit_od.arrays import Floats
-from transit_od.errors import InfeasibleError, NoSolutionError
+from transit_od.errors import NoSolutionError
+from transit_od.oda.milp.conflict import PartConflict
 from transit_od.oda.milp.formulation import Formulation
 from transit_od.oda.milp.highs import Ending
 from transit_od.oda.milp.local_search import LocalSearch
@@ -36,14 +37,6 @@ OUT_OF_TIME = (
     "No solution was found in the time allowed, and none is ruled out. Raise --time-limit, or "
     "ease the model with --tolerance, a larger --epsilon, --soft-counts or --continuous."
 )
-
-
-class Conflict(InfeasibleError):
-    """Some counts of a part are proved to conflict. ``explanation`` says which, and why."""
-
-    def __init__(self, part: Part) -> None:
-        super().__init__("The counts cannot all be met.")
-        self.part = part
 
 
 class PartSolver:
@@ -80,7 +73,7 @@ class PartSolver:
         for left in reversed(range(rounds)):
             ending, values, bound = program.relax(limits)
             if ending is Ending.INFEASIBLE:
-                raise Conflict(self.part)
+                raise PartConflict(self.part)
             if values is None:
                 if len(self._centre):
                     return
@@ -94,21 +87,21 @@ class PartSolver:
             if not formulation.refine(values, precision * max(bound, 0.0)) and not cut:
                 return
 
-    def find(self, limits: Limits, *, persist: bool) -> None:
-        """Find a solution; unless ``persist``, give up after a fixed amount of work."""
+    def find(self, limits: Limits, *, persist: bool, rough: bool = False) -> None:
+        """Find a solution; unless ``persist``, give up after a fixed amount of work.
+
+        If ``rough``, no work goes into its cost, its bound or its ties.
+        """
         model = self.part.model
-        early = limits_for(limits, 1 / 3) if model.integer else limits
-        self.relax(early, ROUNDS if self._small or not model.integer else 6)
-        if not model.graded and early.seconds_left > 0 and not (model.integer and self._small):
-            rounds = ROUNDS if self._small else 3 if model.integer else 12
-            self._centre = break_ties(self.formulation, self._centre, early, rounds=rounds)
+        if not rough:
+            self._sharpen(limits_for(limits, 1 / 3) if model.integer else limits)
         if not model.integer:
             self.flow, self.cost = self._centre, self.part.cost(self._centre)
             return
         self.offer(self._centre)
         if self._small:
-            self._branch(limits, 0.0, NODES)
-        self._round(limits, RUNS)
+            self._branch(limits, float(rough), NODES)
+        self._round(limits, RUNS, 2 * FORCE if rough else FORCE)
         if self.flow is None and len(self.part.positions) <= MEDIUM:
             self._branch(limits, 1.0, NODES)
         if self.flow is None and persist:
@@ -145,6 +138,14 @@ class PartSolver:
             self.flow = break_ties(self.formulation, self.flow, limits, whole=True, rounds=ROUNDS)
             self.cost = self.part.cost(self.flow)
 
+    def _sharpen(self, limits: Limits) -> None:
+        """Add cuts and tangents to the relaxation, and break its ties."""
+        model = self.part.model
+        self.relax(limits, ROUNDS if self._small or not model.integer else 6)
+        if not model.graded and limits.seconds_left > 0 and not (model.integer and self._small):
+            rounds = ROUNDS if self._small else 3 if model.integer else 12
+            self._centre = break_ties(self.formulation, self._centre, limits, rounds=rounds)
+
     def _within(self, gap: float) -> bool:
         return self.flow is not None and self.cost - self.bound <= gap * self.cost + 1e-7
 
@@ -161,13 +162,13 @@ class PartSolver:
             search.descend()
         return search
 
-    def _round(self, limits: Limits, runs: int) -> None:
+    def _round(self, limits: Limits, runs: int, force: float = FORCE) -> None:
         """Round the relaxation and repair it, afresh and with more force while that fails."""
         for run in range(runs):
             if self.flow is not None or (run and limits.seconds_left <= 0):
                 return
             self._search = self._new_search(self._centre)
-            self._repair(self._search, FORCE * 2 ** (run % RUNS), limits)
+            self._repair(self._search, force * 2 ** (run % RUNS), limits)
 
     def _repair(self, search: LocalSearch, force: float, limits: Limits) -> None:
         """Raise the force until the counts are met, and steeply once half of the time is gone."""
@@ -200,7 +201,7 @@ class PartSolver:
                 limits, gap=gap, nodes=nodes, start=self.flow
             )
             if ending is Ending.INFEASIBLE and self.flow is None:
-                raise Conflict(self.part)
+                raise PartConflict(self.part)
             if ending is not Ending.INFEASIBLE:
                 self._raise_bound(bound)
             if values is None:

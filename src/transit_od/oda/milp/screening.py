@@ -1,20 +1,20 @@
 """What can be said of a model of any size before it is built."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from transit_od.arrays import Ints
 from transit_od.errors import InfeasibleError
+from transit_od.oda.milp.conflict import OutOfReach
 from transit_od.oda.milp.reduction import Reduction, demand_limits, reduce_routes
 from transit_od.oda.problem import Model, ceil, floor
 
 SAMPLE = 2000
 """The size of a larger model is estimated from this many of its pairs."""
-NAMED = 5
+NAMED = 8
 """The most counts or cells that a message names."""
-SOFT_ADVICE = "--soft-counts fits the counts as nearly as the other limits allow."
+MOST_ENTRIES = 1_000_000
+"""Past this size, what can cross each count is not worked out before the solve."""
 
 
 class ModelSize(NamedTuple):
@@ -40,15 +40,12 @@ def estimate_size(model: Model, epsilon: float) -> ModelSize:
     return ModelSize(int(variables), int(nonzeros), int(memory))
 
 
-def check_obvious(model: Model, epsilon: float) -> None:
-    """Raise InfeasibleError if one cell or one count by itself rules out a solution."""
+def screen(model: Model, epsilon: float) -> None:
+    """Check the cells and, if that is quick, each hard count by itself."""
     check_cells(model)
     routes = model.problem.routes
-    blocks = (
-        (pairs, reduce_routes(model, routes.proportions(pairs), epsilon))
-        for pairs in routes.blocks()
-    )
-    check_reach(model, epsilon, blocks)
+    if model.hard and routes.entry_count() <= MOST_ENTRIES:
+        check_reach(model, reduce_routes(model, routes.proportions(), epsilon))
 
 
 def check_cells(model: Model) -> None:
@@ -67,23 +64,22 @@ def check_cells(model: Model) -> None:
         )
 
 
-def check_reach(model: Model, epsilon: float, blocks: Iterable[tuple[Ints, Reduction]]) -> None:
-    """Raise InfeasibleError if a hard count is beyond what its pairs can put on it."""
+def check_reach(model: Model, reduction: Reduction) -> None:
+    """Raise OutOfReach if a hard count is beyond what the pairs can put on it."""
     if not model.hard:
         return
-    counts = model.problem.counts
+    counts, arcs = model.problem.counts, reduction.arcs
     lower, upper = demand_limits(model)
-    least, most = np.zeros((2, len(counts)))
-    for pairs, reduction in blocks:
-        arcs = reduction.arcs
-        low, high = arcs.low * lower[pairs][arcs.pair], arcs.high * upper[pairs][arcs.pair]
-        least += reduction.matrix @ (floor(low) if model.integer else low)
-        most += reduction.matrix @ (ceil(high) if model.integer else high)
-    miss = abs(np.clip(counts.observed, least, most) - counts.observed) - model.tolerance
-    rows = np.flatnonzero(miss > 1e-6)
+    low, high = arcs.low * lower[arcs.pair], arcs.high * upper[arcs.pair]
+    least = reduction.matrix @ (floor(low) if model.integer else low)
+    most = reduction.matrix @ (ceil(high) if model.integer else high)
+    nearest = np.clip(counts.observed, least, most)
+    if model.integer and not (counts.matrix.data % 1).any():
+        nearest = nearest.round()
+    miss = abs(nearest - counts.observed) - model.tolerance
+    rows = np.argsort(-miss, kind="stable")[: np.count_nonzero(miss > 1e-6)]
     if len(rows):
-        lines = [f"{counts.names[row]}: counted {counts.observed[row]:g}" for row in rows[:NAMED]]
-        raise InfeasibleError(f"Counts out of reach:{listing(lines, len(rows))}\n{SOFT_ADVICE}")
+        raise OutOfReach(rows, least[rows], most[rows])
 
 
 def listing(lines: list[str], total: int) -> str:
