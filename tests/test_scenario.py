@@ -3,6 +3,7 @@ from dataclasses import fields
 
 import pytest
 
+from tests.samples import TOWN
 from transit_od.errors import InputError
 from transit_od.options.commands import OPTIONS, SECTIONS, Settings, option_names
 from transit_od.scenario import load_settings
@@ -42,6 +43,13 @@ def test_the_opposite_flag_is_a_key_too(load):
 
 def test_none_takes_back_what_the_file_set(load):
     assert load('reference = "old.csv"', reference=None).inputs.reference is None
+
+
+def test_a_synthetic_reference_does_not_grow_unless_told_to():
+    def growth(**given):
+        return load_settings("update", TOWN, given).model.growth
+
+    assert (growth(), growth(reference=None), growth(reference=None, growth=2)) == ("auto", 1, 2)
 
 
 def test_one_file_serves_every_command(load, tmp_path):

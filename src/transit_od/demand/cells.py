@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters.ids import describe_matches, match_ids, some
-from transit_od.adapters.matrices import merge_cells, read_frozen, rename_places
+from transit_od.adapters.matrices import ENDS, merge_cells, read_frozen, rename_places
 from transit_od.arrays import Bools
 from transit_od.errors import InputError
 from transit_od.notes import Notes
@@ -16,8 +16,6 @@ from transit_od.options.matrices import MatrixOptions
 
 if TYPE_CHECKING:
     from transit_od.network.model import Network
-
-ENDS = ["origin", "destination"]
 
 
 def place_cells(

@@ -9,10 +9,11 @@ import pandas as pd
 from scipy.sparse import csr_array, diags_array
 
 from transit_od.adapters.ids import some
+from transit_od.adapters.matrices import ENDS
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.assign import expected_costs
 from transit_od.demand.balancing import balance
-from transit_od.demand.cells import ENDS, frozen_cells
+from transit_od.demand.cells import frozen_cells
 from transit_od.demand.new_places import unexplained_ends
 from transit_od.demand.trip_ends import StopEdges
 from transit_od.notes import Notes

@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import Field, dataclass, fields
+from dataclasses import Field, dataclass, fields, replace
 from typing import Any
 
 from transit_od.errors import InputError
@@ -126,6 +126,9 @@ def resolve(command: str, given: Mapping[str, Any]) -> Settings:
         own = {name: given[name] for name in _names(group) if given.get(name) is not None}
         is_model = group is ModelOptions
         groups[key] = model_options(given.get("preset"), **own) if is_model else group(**own)
+    if command == "update" and given.get("reference") is None and groups["model"].growth == "auto":
+        # A synthetic reference is made at the level of these counts, so nothing has grown since.
+        groups["model"] = replace(groups["model"], growth=1.0)
     settings = Settings(command, **groups)
     values = settings.values()
     missing = [flag(name) for name in REQUIRED.get(command, ()) if _is_absent(values[name])]

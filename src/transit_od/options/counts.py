@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from transit_od.errors import InputError
-from transit_od.options.fields import flag, option, require_choice, require_number
+from transit_od.options.fields import DECIMALS, flag, option, require_choice, require_number
 
 DAYS = ("day-type", "day-of-week", "date", "all")
-DECIMALS = ("point", "comma")
 DATE_ORDERS = ("dmy", "mdy")
 ABSENT_STOPS = ("auto", "zero", "missing")
 TAP_PLACES = ("auto", "vehicle", "gate")

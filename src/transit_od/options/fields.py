@@ -7,6 +7,8 @@ from typing import Any
 
 from transit_od.errors import InputError
 
+DECIMALS = ("point", "comma")
+
 
 def option(default: Any, help: str, **extra: Any) -> Any:
     """Declare a dataclass field that is also a flag and a key of scenario files.

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from transit_od.errors import InputError
-from transit_od.options.fields import option, require_choice
+from transit_od.options.fields import DECIMALS, option, require_choice
 
 MATRIX_COLUMNS = ("origin", "destination", "trips")
-DECIMALS = ("point", "comma")
 
 
 @dataclass(frozen=True)

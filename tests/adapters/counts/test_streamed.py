@@ -90,6 +90,32 @@ def test_a_partitioned_folder_of_csv_files(net, tmp_path):
     check(net, tmp_path)
 
 
+def test_csv_parts_may_order_their_columns_differently(net, tmp_path):
+    typed()[:4].to_csv(tmp_path / "a.csv", index=False)
+    typed()[4:].iloc[:, ::-1].to_csv(tmp_path / "b.csv", index=False)
+    check(net, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    [
+        "%m/%d/%Y %I:%M:%S %p",
+        "%d.%m.%Y %H:%M",
+        "%d-%b-%y %H:%M:%S.%f",
+        "%Y/%m/%d %H:%M",
+        "%I:%M %p",
+    ],
+)
+def test_timestamps_in_a_local_spelling(net, tmp_path, spelling):
+    times = pd.DatetimeIndex(["2024-03-13 07:00", "2024-03-13 19:30", "2024-03-13 08:59", None])
+    taps = pd.DataFrame({"timestamp": times.strftime(spelling), "stop_id": list("ABAC")})
+    taps[:3].to_csv(tmp_path / "taps.csv", index=False)
+    assert values(read(net, tmp_path / "taps.csv")[0], "boardings") == {"A": 2}
+    taps.fillna("soon").to_csv(tmp_path / "taps.csv", index=False)
+    with pytest.raises(InputError, match="'soon' is not a time"):
+        read(net, tmp_path / "taps.csv")
+
+
 def test_a_damaged_part_is_an_input_error(net, tmp_path):
     typed().to_parquet(tmp_path / "a.parquet")
     (tmp_path / "b.parquet").write_bytes((tmp_path / "a.parquet").read_bytes()[:200])

@@ -207,10 +207,11 @@ def _report_coverage(
         .clip(upper=run)
     )
     if seen.sum() < run.sum():
+        share = min(seen.sum() / run.sum(), 0.999)  # never rounded up to all
         routes = (seen > 0).groupby(lines.groupby("line_id")["route_id"].first()).any()
         context.notes.repair(
             f"{name}: coverage is {seen.sum():,} of the window's {run.sum():,} trips "
-            f"({seen.sum() / run.sum():.1%}), on {routes.sum():,} of {len(routes):,} routes"
+            f"({share:.1%}), on {routes.sum():,} of {len(routes):,} routes"
             f"{f', over {days:,} days' * (days > 1)}. Counts were expanded to the trips run, and "
             "are trusted less where few were counted."
         )

@@ -16,15 +16,21 @@ from transit_od.adapters.counts.times import UNIX_SECONDS
 from transit_od.adapters.tables import Table
 from transit_od.adapters.tables.numbers import BLANKS
 from transit_od.errors import InputError
+from transit_od.network.window import DAY_S
 
 _NUMERIC = re.compile(r"U?(TINY|SMALL|BIG|HUGE)?INT|FLOAT|DOUBLE|DECIMAL")
 _FRACTIONAL = ("FLOAT", "DOUBLE", "DECIMAL")
 _BLANKS = ", ".join(map(literal, ("", *BLANKS)))
 _OURS = "Invalid Input Error: @"
+_LOCAL_TIME = literal(
+    r"(?i)^([^:]*?)(?:^|[T ,]+)(\d\d?):([0-5]\d)(?::([0-5]\d)(?:[.,]\d+)?)?"
+    r"\pZ*(?:([ap])\.?m\.?)?$"
+)
+_SAMPLE_ROWS = 10_000
 
 
 class StreamedTable(RawTable):
-    """Parquet files, or UTF-8 CSV files whose timestamps are in ISO 8601."""
+    """Parquet files, or UTF-8 CSV files."""
 
     def __init__(
         self, path: Path, files: list[Path], name: str, reader: Reader, *, text: bool = False
@@ -66,11 +72,12 @@ class StreamedTable(RawTable):
             elif ours in DATES and kind == "DATE":
                 value = f"({cell} - DATE '1970-01-01')::INTEGER"
             elif ours in DATES:
-                self._put_dates(f"{view}_{ours}", ours, cell, kind)
-                joins += (
-                    f" LEFT JOIN {view}_{ours} ON {self._day_key(cell, kind)} = {view}_{ours}.key"
-                )
+                joins += self._join_dates(f"{view}_{ours}", ours, self._day_key(cell, kind))
                 value = f"{view}_{ours}.day"
+            elif kind == "VARCHAR" and self._is_spelled_locally(cell):
+                date = f"nullif(regexp_extract(trim({cell}), {_LOCAL_TIME}, 1), '')"
+                joins += self._join_dates(f"{view}_{ours}", ours, date)
+                value = self._local_time(ours, cell, f"{view}_{ours}.day")
             else:
                 value = self._time(ours, cell, kind)
             typed.append(f"{value} AS {identifier(ours)}")
@@ -84,10 +91,9 @@ class StreamedTable(RawTable):
             return f"CASE WHEN epoch({cell}) % 86400 = 0 THEN {cell}::DATE ELSE {local} END"
         return f"{cell}::DATE" if kind.startswith("TIMESTAMP") else cell
 
-    def _put_dates(self, table: str, ours: str, cell: str, kind: str) -> None:
-        """Read the few distinct dates as a loaded table's would be, for a join."""
+    def _join_dates(self, table: str, ours: str, key: str) -> str:
+        """Read the few distinct dates as a loaded table's would be, and return a join to them."""
         engine = self.reader.engine
-        key = self._day_key(cell, kind)
         keys = engine.frame(f"SELECT DISTINCT {key} AS key FROM {self._from} AS file ORDER BY 1")
         dates = replace(self._header, frame=keys.set_axis([ours], axis=1), rows=None)
         try:
@@ -95,6 +101,23 @@ class StreamedTable(RawTable):
         except InputError as error:
             raise InputError(re.sub(r", row \d+,| \(\S+ rows .*", "", str(error))) from None
         engine.put(table, keys.assign(day=days).dropna().astype({"key": _joinable(keys["key"])}))
+        return f" LEFT JOIN {table} ON {key} = {table}.key"
+
+    def _is_spelled_locally(self, cell: str) -> bool:
+        """Tell whether the first times are like 3/6/2024 7:30 PM, which are slower to read."""
+        first = f"SELECT trim({cell}) AS text FROM {self._from} AS file LIMIT {_SAMPLE_ROWS}"
+        local = f"""SELECT 1 FROM ({first}) WHERE regexp_matches(text, {_LOCAL_TIME})
+            AND NOT regexp_full_match(text, '(\\d{{4}}-\\d\\d-\\d\\d.)?[\\d:.]+') LIMIT 1"""
+        return len(self.reader.engine.frame(local)) > 0
+
+    def _local_time(self, ours: str, cell: str, day: str) -> str:
+        parts = f"regexp_extract(trim({cell}), {_LOCAL_TIME}, ['date', 'h', 'm', 's', 'half'])"
+        hour, minute, second = (f"try_cast({parts}.{name} AS DOUBLE)" for name in "hms")
+        hour = f"""CASE lower({parts}.half)
+            WHEN 'a' THEN {hour} % 12 WHEN 'p' THEN {hour} % 12 + 12 ELSE {hour} END"""
+        clock = f"3600 * {hour} + 60 * {minute} + coalesce({second}, 0)"
+        cause = "is not a time. Write all of the column one way."
+        return self._or_refuse(f"{clock} + {DAY_S}.0 * coalesce({day}, 0)", ours, cell, cause)
 
     def _number(self, ours: str, cell: str, kind: str, negative: bool) -> str:
         if _NUMERIC.match(kind) or kind == "BOOLEAN":
@@ -157,7 +180,8 @@ def explained(name: str) -> Iterator[None]:
             raise InputError(said.partition(_OURS)[2]) from None
         raise InputError(
             f"{name} cannot be read ({said}). Check that it is complete, and that the temporary "
-            "folder has room. A large CSV file must be UTF-8, with rows of one length."
+            "folder has room. A large CSV file must have rows of one length, and be UTF-8 unless "
+            "--count-encoding is given."
         ) from None
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters.counts.accounting import BLANK, COUNTED, UNMATCHED, USED, Ledger, settle
-from transit_od.adapters.counts.columns import WEEKDAYS
 from transit_od.adapters.counts.context import Context, Reading
 from transit_od.adapters.counts.days import NO_DAY, THIN, date_of, thin_days
 from transit_od.adapters.counts.edges import KEY, KINDS, PLACE
@@ -16,6 +15,7 @@ from transit_od.adapters.counts.periods import Periods
 from transit_od.adapters.counts.profiles import add_loads
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.counts.times import day_and_clock
+from transit_od.adapters.gtfs.schema import WEEKDAYS
 from transit_od.errors import InputError
 from transit_od.network.window import DAY_S
 
@@ -40,7 +40,7 @@ def read_totals(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
         context.notes.warn(
             f"{raw.name}: added up {repeats:,} row(s) with the same stop, route, day and time as "
             "another. If they are for other days or hours, name that column with --count-columns "
-            "(service_date, start_time, end_time or hour)."
+            "(service_date, start_time, end_time or hour); if for other trips, as trip_id."
         )
 
     counts = _match(sums, measures, raw.name, context, ledger)

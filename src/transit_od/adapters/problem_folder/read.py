@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from transit_od.adapters.ids import describe_matches, match_ids, some
-from transit_od.adapters.matrices import merge_cells, read_matrix, rename_places
+from transit_od.adapters.matrices import ENDS, merge_cells, read_matrix, rename_places
 from transit_od.adapters.problem_folder.flows import NOISE, unit_flows
 from transit_od.adapters.tables import Source, Table, read_table
 from transit_od.arrays import Floats, Ints
@@ -21,7 +21,6 @@ from transit_od.options.matrices import MatrixOptions
 
 TABLES = ("segments", "proportions", "reference", "counts")
 _SUFFIXES = (".parquet", ".csv", ".xlsx", ".omx")
-_ENDS = ["origin", "destination"]
 
 
 @dataclass(frozen=True)
@@ -86,9 +85,9 @@ def problem_from_frames(
     ends, nodes = pd.factorize(pd.concat([links["from_node"], links["to_node"]]))
     tail, head = np.split(ends.astype(np.int64), 2)
 
-    required = (*_ENDS, "segment_id", "proportion")
+    required = (*ENDS, "segment_id", "proportion")
     table = _read(proportions, "proportions", required, ("epsilon",), notes)
-    origin, destination = (_positions(table, end, nodes, "node", notes) for end in _ENDS)
+    origin, destination = (_positions(table, end, nodes, "node", notes) for end in ENDS)
     edge = _positions(table, "segment_id", segment_ids, "segment", notes)
     table.refuse(origin == destination, "origin", "is the row's destination too. Remove the row.")
     keys = origin * len(nodes) + destination
@@ -99,7 +98,7 @@ def problem_from_frames(
     if truth is not None:
         cells = _with_truth(cells, _matrix(truth, "truth", nodes, notes), notes)
     pairs = cells[cells["pair"] >= 0]
-    first, last = (nodes.get_indexer(pairs[end]).astype(np.int64) for end in _ENDS)
+    first, last = (nodes.get_indexer(pairs[end]).astype(np.int64) for end in ENDS)
     count_table, observed = _read_counts(counts, segment_ids, notes)
     no_entries = np.zeros(0)
     unrouted = Proportions(np.zeros(1, int), np.zeros(0, int), no_entries, no_entries, no_entries)
@@ -166,7 +165,7 @@ def _own_epsilon(table: Table) -> Floats | None:
 def _matrix(source: Source, role: str, nodes: pd.Index, notes: Notes) -> pd.DataFrame:
     name = _name(source, role)
     matrix = read_matrix(source, MatrixOptions(), notes, name=name)
-    matches = match_ids(pd.concat([matrix[end] for end in _ENDS]), nodes)
+    matches = match_ids(pd.concat([matrix[end] for end in ENDS]), nodes)
     if inexact := describe_matches(matches):
         notes.repair(f"{name}: ids were matched to nodes, {inexact}.")
     return merge_cells(rename_places(matrix, matches["id"].dropna()), name, notes)
@@ -174,9 +173,9 @@ def _matrix(source: Source, role: str, nodes: pd.Index, notes: Notes) -> pd.Data
 
 def _cells(matrix: pd.DataFrame, routed: Ints, nodes: pd.Index, notes: Notes) -> pd.DataFrame:
     """Line up the reference's cells with the pairs that have proportions."""
-    given = pd.MultiIndex.from_frame(matrix[_ENDS])
+    given = pd.MultiIndex.from_frame(matrix[ENDS])
     pairs = pd.MultiIndex.from_arrays([nodes[end] for end in np.divmod(routed, len(nodes))])
-    pairs = pairs.set_names(_ENDS)
+    pairs = pairs.set_names(ENDS)
     if not given.isin(pairs).any():
         raise InputError(
             f"No pair of the reference ({_pair_names(given)}) has proportions "
@@ -195,7 +194,7 @@ def _cells(matrix: pd.DataFrame, routed: Ints, nodes: pd.Index, notes: Notes) ->
     if len(lost := cells[(cells["status"] == "unreachable") & (cells["reference"] > 0)]):
         notes.warn(
             f"{lost['reference'].sum():,.0f} trips of the reference have no proportions, and are "
-            f"carried over unchanged: {_pair_names(pd.MultiIndex.from_frame(lost[_ENDS]))}."
+            f"carried over unchanged: {_pair_names(pd.MultiIndex.from_frame(lost[ENDS]))}."
         )
     return cells
 
@@ -205,7 +204,7 @@ def _pair_names(pairs: pd.MultiIndex) -> str:
 
 
 def _with_truth(cells: pd.DataFrame, truth: pd.DataFrame, notes: Notes) -> pd.DataFrame:
-    known = cells[_ENDS].merge(truth, how="left", on=_ENDS)["trips"].fillna(0)
+    known = cells[ENDS].merge(truth, how="left", on=ENDS)["trips"].fillna(0)
     if (outside := truth["trips"].sum() - known.sum()) > NOISE * truth["trips"].sum():
         notes.warn(
             f"{outside:,.0f} trips of the truth are in no cell of the reference: not scored."
