@@ -69,7 +69,7 @@ def test_noisy_counts_are_trusted_less_than_exact_ones():
         # Routes hold: the price rises, and then trust.
         ({(1, 0.1): 0.7, (3, 0.1): 0.6, (10, 0.1): 0.59, (3, 0.01): 0.5}, (3, 0.01)),
         # Rerouting matters more than trust: the gain from more trust is not taken.
-        ({(1, 0.1): 1.2, (0.1, 1): 1.1, (0.1, 0.01): 0.9}, (0.1, 1)),
+        ({(1, 0.1): 1.2, (0.1, 1): 1.1, (0.1, 10): 1.5, (0.1, 0.01): 0.9}, (0.1, 1)),
         # Rerouting helps, but trust helps far more.
         ({(1, 0.1): 1.2, (0.1, 1): 1.7, (0.1, 0.01): 0.6, (0.1, 0.001): 0.5}, (0.1, 0.001)),
         # Nothing tells the settings apart.

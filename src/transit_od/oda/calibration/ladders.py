@@ -15,6 +15,8 @@ CLEAR = 0.06
 """The share by which the loose or the firm price must cut the other's error to tell anything."""
 GAIN = 0.02
 """The share by which any other step must cut the error."""
+SLIGHT = 0.005
+"""The same once counts are seen to be noisy: the noise is then most of every error."""
 
 
 def climb(
@@ -33,9 +35,9 @@ def climb(
             # Rerouting with little trust does about as well as bending the matrix with more.
             wary = (1 - CLEAR) * error(price, LESS_TRUST[0]) < firm
     if variance is None:
-        upward = LESS_TRUST if wary else (start, *LESS_TRUST)
-        variance = _last_gain(lambda rung: error(price, rung), upward, GAIN)
-        if variance == start:
+        if wary or error(price, LESS_TRUST[0]) < (1 - GAIN) * error(price, start):
+            variance = _last_gain(lambda rung: error(price, rung), LESS_TRUST, SLIGHT)
+        else:
             variance = _last_gain(lambda rung: error(price, rung), (start, *MORE_TRUST), GAIN)
     return price, variance
 

@@ -26,6 +26,8 @@ BANDED_ENTRIES = 400_000
 """Up to so many pair-edge entries, ε is met exactly, by multipliers."""
 BLEND_MARGINS = (1.0, 0.95, 0.9, 0.8)
 """In each round, a pair that is beyond ε is pulled back to this share of it."""
+ROUGH_STEPS = 15
+"""On a large problem, the steps of each round but the last."""
 ROUNDING_ROOM = 2.0
 """Passengers of a hard count's band that are kept for rounding, where it has twice as many."""
 
@@ -125,14 +127,25 @@ def _within_epsilon(
         at = dual.evaluate(y)
         if at.strain > 1e3:
             raise _unmet(model, dual, at, epsilon, worth)
+    return dual, _blend(dual, at, epsilon, limits), bound
+
+
+def _blend(dual: Dual, at: Response, epsilon: float, limits: Limits) -> Response:
+    """Keep enough of each pair on its old proportions to hold it within ε, and fit again."""
+    done = _stop_rule(dual, limits)
+    hurried = not dual.model.hard and len(dual.split) * ROUGH_STEPS > FINE_WORK / 4
+
+    def roughly(at: Response, steps: int) -> bool:
+        return done(at, steps) or (hurried and steps >= ROUGH_STEPS)
+
     for margin in BLEND_MARGINS:
         allowed = flexible_shares(dual, epsilon)
-        if (dual.flexible <= allowed).all():
-            return dual, at, bound
+        if (dual.flexible <= allowed).all() and done(at, 0):
+            return at
         dual.flexible = np.where(dual.flexible > allowed, margin * allowed, dual.flexible)
-        at = _maximise(dual, at.x, limits)
+        at = dual.maximise(at.x, limits, done if margin == BLEND_MARGINS[-1] else roughly)
     dual.flexible = np.minimum(dual.flexible, flexible_shares(dual, epsilon))
-    return dual, at, bound
+    return at
 
 
 def _unmet(
