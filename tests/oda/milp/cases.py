@@ -1,11 +1,13 @@
-"""Small problems written as lists of routes, and a brute-force solver to check against."""
+"""Small problems written as lists of routes, and the paper's made-up instances."""
 
 import time
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from transit_od.assignment.proportions import from_entries
+from transit_od.experiments.random_sets import instance_case
 from transit_od.oda.problem import Counts, Problem
 from transit_od.oda.settings import build_model
 from transit_od.oda.solution import Limits
@@ -20,6 +22,11 @@ def limits(seconds=120.0, **others):
 
 def paper(problem, **options):
     return build_model(problem, model_options("paper", **options))
+
+
+@cache
+def instance(nodes, lines, set_name, seed=1):
+    return instance_case(nodes, lines, set_name, seed).problem
 
 
 def problem_of(pairs, counts, epsilon=None):

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from transit_od.arrays import Bools, Ints
+from transit_od.assignment.proportions import Proportions
 from transit_od.errors import InfeasibleError, NoSolutionError
 from transit_od.oda.milp.attempt import Attempt, first_solvable
 from transit_od.oda.milp.conflict import Conflict, OutOfReach, PartConflict, culprits
@@ -32,7 +33,10 @@ def explain(model: Model, epsilon: float, conflict: Conflict, limits: Limits) ->
     rows, finding = _finding(model, conflict, limits_for(limits, 0.4))
     lines = [f"No matrix meets the hard counts at ε = {epsilon:g}. {finding}"]
     lines += _frozen_cells(model, rows)
-    if model.problem.routes.entry_count() > MOST_ENTRIES:
+    routes = model.problem.routes
+    if isinstance(routes, Proportions) and routes.epsilon is not None:
+        lines.append("Where the epsilon column has a value, --epsilon does not apply.")
+    if routes.entry_count() > MOST_ENTRIES:
         lines.append("Check them, or widen --tolerance, --bounds or --epsilon.")
     elif remedies := list(_remedies(model, epsilon, limits)):
         lines.append(f"Any one of these lets all counts be met:{listing(remedies, 0)}")

@@ -17,6 +17,13 @@ Numbers = float | Floats
 Status = highspy.HighsModelStatus
 LARGE = 1000
 """Past this many rows, interior point is faster than simplex unless a good basis is at hand."""
+LEAN: dict[str, Any] = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 class Ending(Enum):
@@ -142,10 +149,21 @@ class Program:
         return Outcome(ending, values, self._highs.getObjectiveValue())
 
     def branch(
-        self, limits: Limits, *, gap: float, nodes: int | None = None, start: Floats | None = None
+        self,
+        limits: Limits,
+        *,
+        gap: float,
+        nodes: int | None = None,
+        start: Floats | None = None,
+        lean: bool = False,
     ) -> Outcome:
-        """Run branch and bound for at most ``nodes``, from values of the first columns."""
+        """Run branch and bound for at most ``nodes``, from values of the first columns.
+
+        A ``lean`` run is for the bound, and spends nothing on heuristics or strong branching.
+        """
         highs = _new_highs(mip_rel_gap=gap, mip_feasibility_tolerance=1e-7, random_seed=limits.seed)
+        for name, value in LEAN.items() if lean else ():
+            highs.setOptionValue(name, value)
         if nodes is not None:
             highs.setOptionValue("mip_max_nodes", nodes)
         highs.passModel(self._highs.getLp())
@@ -181,7 +199,8 @@ def _run(highs: highspy.Highs, limits: Limits) -> Ending:
     worker = threading.Thread(target=highs.run, daemon=True)
     try:
         worker.start()
-        worker.join()
+        while worker.is_alive():
+            worker.join(0.1)
     except KeyboardInterrupt:
         highs.setOptionValue("time_limit", 0.0)
         worker.join(1.0)

@@ -22,7 +22,7 @@ STEPS_A_COUNT = 20
 """The length of a round of repair."""
 MEMORY = 3
 """Weights decay after this many rises for each count."""
-REST = 0.1
+REST = 0.4
 """The weight of a count that is never missed, in riders' worth."""
 SWEEPS = 50
 
@@ -81,7 +81,7 @@ class LocalSearch:
             *part.count_limits,
             bool(model.hard),
             matrix @ self.flow,
-            np.full(counts, 3 * REST * self._unit) if model.hard else 0.5 / model.variance,
+            np.full(counts, REST * self._unit) if model.hard else 0.5 / model.variance,
             np.zeros(counts),
             np.zeros(counts, np.int64),
             np.zeros(counts, np.int64),
@@ -103,7 +103,7 @@ class LocalSearch:
     def repair(self, force: float, limits: Limits) -> int:
         """Try for one round to meet the hard counts, and return how many are still missed.
 
-        ``force`` is the mean weight that the counts tend to, in riders' worth. More of it meets
+        ``force`` is the mean weight that the counts gain, in riders' worth. More of it meets
         them sooner, at a higher cost.
         """
         counts = len(self._state.tally.load)

@@ -14,8 +14,10 @@ from transit_od.oda.problem import WHOLE_TOLERANCE
 
 CANDIDATES = 24
 """How many of the pairs on a missed count are tried in one step."""
+LEAP = 8
+"""The largest change of demand that is tried at random."""
 DECAY = 0.9
-LEAN = 4.0
+LEAN = 10.0
 """How much faster than its weight a missed count's toll moves."""
 
 
@@ -149,7 +151,9 @@ def _best_mover(state: State, count: int) -> int:
         if factor > 0:
             needed = direction * (flow[arc] / factor - flow[pairs.start[pair]])
             stride = max(np.floor(needed + WHOLE_TOLERANCE) + 1, 1.0)
-        for change in (0.0, direction * stride):
+        # Another change may leave the pair's floors and ceilings better placed.
+        leap = np.random.randint(1, LEAP + 1) * (1.0 if np.random.random() < 0.8 else -1.0)
+        for change in (0.0, direction * stride, direction * leap):
             gain = _consider(state, pair, change, best)
             if gain < best:
                 best, mover = gain, pair

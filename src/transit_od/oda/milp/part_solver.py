@@ -21,7 +21,9 @@ MEDIUM = 600
 ROUNDS = 60
 """The most rounds of cuts and tangents."""
 NODES = 500
-FORCE = 0.7
+PROBE = 4000
+"""Up to this many arcs, a short branch and bound raises the bound when the local search stalls."""
+FORCE = 0.3
 """The force at which the local search first tries to meet the counts."""
 RAMP = 1.04
 """The factor on the force after each round that leaves a count missed."""
@@ -118,13 +120,14 @@ class PartSolver:
         if not self.part.model.integer or limits.gap == 1:
             return
         enough = (self.bound + spare) / (1 - limits.gap)
-        gap, failures = 1 - self.bound / enough if enough else limits.gap, 0
-        while not self._small and not self._within(gap) and limits.seconds_left > 0:
-            if failures >= (NEAR_PATIENCE if self._within(2 * gap) else PATIENCE):
-                break
-            before = self.cost - self.bound
-            self._polish(limits, gap)
-            failures = 0 if self.cost - self.bound < 0.98 * before else failures + 1
+        gap = 1 - self.bound / enough if enough else limits.gap
+        size = len(self.part.positions)
+        if not self._small:
+            self._polish(limits, gap, PATIENCE)
+        if not self._small and self._within(2 * gap):
+            if size <= PROBE:
+                self._branch(limits, gap, 10 * PROBE // size, lean=True)
+            self._polish(limits, gap, NEAR_PATIENCE)
         self._branch(limits, gap, None)
 
     def spare(self, gap: float) -> float:
@@ -168,7 +171,7 @@ class PartSolver:
             if self.flow is not None or (run and limits.seconds_left <= 0):
                 return
             self._search = self._new_search(self._centre)
-            self._repair(self._search, force * 2 ** (run % RUNS), limits)
+            self._repair(self._search, force * 3 ** (run % RUNS), limits)
 
     def _repair(self, search: LocalSearch, force: float, limits: Limits) -> None:
         """Raise the force until the counts are met, and steeply once half of the time is gone."""
@@ -184,21 +187,27 @@ class PartSolver:
         if not self.offer(search.flow) and self.flow is None and missed <= 3:
             self.offer(solve_nearby(self.formulation, search.flow, limits, self._rng))
 
-    def _polish(self, limits: Limits, gap: float) -> None:
-        """Let the flows slip toward lower cost and repair them; then try a neighbourhood."""
-        assert self.flow is not None
-        if self.part.model.hard:
-            self._search = search = self._search or self._new_search(self.flow)
-            search.loosen(self._rng.uniform(0.3, 0.8))
-            self._repair(search, min(self._force, 2 * FORCE) * self._rng.uniform(0.6, 0.9), limits)
-        if not self._within(gap):
-            self.offer(solve_nearby(self.formulation, self.flow, limits, self._rng))
+    def _polish(self, limits: Limits, gap: float, patience: int) -> None:
+        """Let the flows slip toward lower cost and repair them, and re-solve neighbourhoods."""
+        failures, hard = 0, self.part.model.hard
+        while failures < patience and not self._within(gap) and limits.seconds_left > 0:
+            assert self.flow is not None
+            before = self.cost - self.bound
+            if hard:
+                self._search = search = self._search or self._new_search(self.flow)
+                search.loosen(self._rng.uniform(0.3, 0.8))
+                self._repair(
+                    search, max(self._force * self._rng.uniform(0.3, 0.8), FORCE / 2), limits
+                )
+            if not self._within(gap) and (failures % PATIENCE == 0 or not hard):
+                self.offer(solve_nearby(self.formulation, self.flow, limits, self._rng))
+            failures = 0 if self.cost - self.bound < 0.98 * before else failures + 1
 
-    def _branch(self, limits: Limits, gap: float, nodes: int | None) -> None:
+    def _branch(self, limits: Limits, gap: float, nodes: int | None, *, lean: bool = False) -> None:
         formulation = self.formulation
         while not self._within(gap):
             ending, values, bound = formulation.program.branch(
-                limits, gap=gap, nodes=nodes, start=self.flow
+                limits, gap=gap, nodes=nodes, start=self.flow, lean=lean
             )
             if ending is Ending.INFEASIBLE and self.flow is None:
                 raise PartConflict(self.part)
