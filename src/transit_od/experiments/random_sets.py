@@ -19,7 +19,7 @@ SCORES = [
     for method in ("oda", "al")
     for score in ("change", "error", "flow_error", "seconds")
 ]
-QUICK_NODES = (5, 8, 10)
+QUICK_NODES = (5, 8, 11)
 QUICK_LINES = 2
 
 

@@ -14,7 +14,7 @@ from transit_od.oda.solution import Solution
 from transit_od.oda.solve import solve
 from transit_od.options.model import model_options
 
-TIME_LIMIT_S = 60.0
+TIME_LIMIT_S = 30.0
 
 
 def rmse(a: Floats, b: Floats) -> float:

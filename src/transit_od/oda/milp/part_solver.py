@@ -16,6 +16,8 @@ from transit_od.oda.solution import Limits
 
 SMALL = 60
 """Parts of up to this many arcs are closed to optimality, whatever gap was asked for."""
+TINY = 150
+"""Up to this many arcs, branch and bound is tried as soon as the local search has failed once."""
 MEDIUM = 600
 """Up to this many arcs, branch and bound is tried before a step of the ε search is given up."""
 ROUNDS = 60
@@ -23,14 +25,14 @@ ROUNDS = 60
 NODES = 500
 PROBE = 4000
 """Up to this many arcs, a short branch and bound raises the bound when the local search stalls."""
-FORCE = 0.3
-"""The force at which the local search first tries to meet the counts."""
+ROUNDING = 0.5
+"""About how many changed trips for each count lie between the plain relaxation and whole flows."""
+FORCES = (0.3, 0.9, 2.7, 8.0)
+"""The force at which each run of the local search starts, until one meets the counts."""
 RAMP = 1.04
 """The factor on the force after each round that leaves a count missed."""
 RUN = 50
 """The most rounds in one run of the local search."""
-RUNS = 4
-"""How many runs may fail before a step of the ε search is given up."""
 PATIENCE = 4
 """How many runs in a row may fail to improve before branch and bound takes over."""
 NEAR_PATIENCE = 200
@@ -55,7 +57,7 @@ class PartSolver:
         self._rng = np.random.default_rng(seed)
         self._centre, self._duals = np.zeros(0), np.zeros(0)
         self._search: LocalSearch | None = None
-        self._force = FORCE
+        self._force, self._cut = FORCES[0], False
 
     def offer(self, flow: Floats | None) -> bool:
         """Keep whole flows if they are valid and the cheapest so far; return whether they are."""
@@ -96,18 +98,23 @@ class PartSolver:
         """
         model = self.part.model
         if not rough:
-            self._sharpen(limits_for(limits, 1 / 3) if model.integer else limits)
+            early = limits_for(limits, 1 / 3) if model.integer else limits
+            self._sharpen(early, cut=not self._roomy(limits.gap))
         if not model.integer:
             self.flow, self.cost = self._centre, self.part.cost(self._centre)
             return
         self.offer(self._centre)
         if self._small:
             self._branch(limits, float(rough), NODES)
-        self._round(limits, RUNS, 2 * FORCE if rough else FORCE)
-        if self.flow is None and len(self.part.positions) <= MEDIUM:
+        self._round(limits, FORCES[1:2] if rough else FORCES[:1])
+        branch_early = len(self.part.positions) <= TINY
+        if self.flow is None and branch_early:
+            self._branch(limits, 1.0, NODES)
+        self._round(limits, FORCES[2:3] if rough else FORCES[1:])
+        if self.flow is None and not branch_early and len(self.part.positions) <= MEDIUM:
             self._branch(limits, 1.0, NODES)
         if self.flow is None and persist:
-            self._round(limits, 4 * RUNS)
+            self._round(limits, 4 * FORCES)
             self._branch(limits, 1.0, None)
         if self.flow is None:
             raise NoSolutionError(OUT_OF_TIME)
@@ -119,6 +126,9 @@ class PartSolver:
         """
         if not self.part.model.integer or limits.gap == 1:
             return
+        if not self._cut and self.spare(limits.gap) + spare < 0 and not self._small:
+            self._sharpen(limits_for(limits, 1 / 2), cut=True)
+            self._search = self._new_search(self._centre)
         enough = (self.bound + spare) / (1 - limits.gap)
         gap = 1 - self.bound / enough if enough else limits.gap
         size = len(self.part.positions)
@@ -141,10 +151,19 @@ class PartSolver:
             self.flow = break_ties(self.formulation, self.flow, limits, whole=True, rounds=ROUNDS)
             self.cost = self.part.cost(self.flow)
 
-    def _sharpen(self, limits: Limits) -> None:
-        """Add cuts and tangents to the relaxation, and break its ties."""
+    def _roomy(self, gap: float) -> bool:
+        """Return whether the gap allows for what rounding usually costs, so that cuts can wait."""
         model = self.part.model
-        self.relax(limits, ROUNDS if self._small or not model.integer else 6)
+        usual = (
+            ROUNDING * len(self.part.counts) * (model.deficit_price + model.excess_price).mean() / 2
+        )
+        return model.integer and not model.graded and not self._small and gap * self.bound > usual
+
+    def _sharpen(self, limits: Limits, *, cut: bool) -> None:
+        """Add cuts and tangents to the relaxation if asked, and break its ties."""
+        model, self._cut = self.part.model, cut
+        if cut:
+            self.relax(limits, ROUNDS if self._small or not model.integer else 6)
         if not model.graded and limits.seconds_left > 0 and not (model.integer and self._small):
             rounds = ROUNDS if self._small else 3 if model.integer else 12
             self._centre = break_ties(self.formulation, self._centre, limits, rounds=rounds)
@@ -165,13 +184,13 @@ class PartSolver:
             search.descend()
         return search
 
-    def _round(self, limits: Limits, runs: int, force: float = FORCE) -> None:
-        """Round the relaxation and repair it, afresh and with more force while that fails."""
-        for run in range(runs):
-            if self.flow is not None or (run and limits.seconds_left <= 0):
+    def _round(self, limits: Limits, forces: tuple[float, ...]) -> None:
+        """Round the relaxation and repair it, afresh at each force until that succeeds."""
+        for force in forces:
+            if self.flow is not None or (self._search and limits.seconds_left <= 0):
                 return
             self._search = self._new_search(self._centre)
-            self._repair(self._search, force * 3 ** (run % RUNS), limits)
+            self._repair(self._search, force, limits)
 
     def _repair(self, search: LocalSearch, force: float, limits: Limits) -> None:
         """Raise the force until the counts are met, and steeply once half of the time is gone."""
@@ -197,7 +216,7 @@ class PartSolver:
                 self._search = search = self._search or self._new_search(self.flow)
                 search.loosen(self._rng.uniform(0.3, 0.8))
                 self._repair(
-                    search, max(self._force * self._rng.uniform(0.3, 0.8), FORCE / 2), limits
+                    search, max(self._force * self._rng.uniform(0.3, 0.8), FORCES[0] / 2), limits
                 )
             if not self._within(gap) and (failures % PATIENCE == 0 or not hard):
                 self.offer(solve_nearby(self.formulation, self.flow, limits, self._rng))
