@@ -11,10 +11,10 @@ from transit_od.oda.settings import build_model
 from transit_od.options.model import ModelOptions
 
 
-def network_model(seed, *, stops=20, trips=20.0, **options):
+def network_model(seed, *, stops=20, lines=None, trips=20.0, **options):
     """A made-up network whose counts come from other demand on other routes."""
     rng = np.random.default_rng(seed)
-    graph = random_graph(seed, stop_count=stops, line_count=stops)
+    graph = random_graph(seed, stop_count=stops, line_count=lines or stops)
     origin, destination = all_pairs(stops)
     old = assign(graph, origin, destination, detour_min=5)
     origin, destination, size = origin[old.reachable], destination[old.reachable], len(graph.tail)

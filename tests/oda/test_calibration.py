@@ -12,6 +12,7 @@ from transit_od.notes import Notes
 from transit_od.oda.calibration import calibrate, withhold_runs
 from transit_od.oda.calibration.growth import estimate_growth
 from transit_od.oda.calibration.ladders import climb
+from transit_od.oda.calibration.network_doubt import network_doubt
 from transit_od.oda.problem import Counts, Problem
 from transit_od.oda.solve import solve
 from transit_od.options.model import ModelOptions
@@ -92,6 +93,16 @@ def test_misfit_from_a_wrong_network_is_not_blamed_on_the_matrix():
     unaware = solve(replace(problem, rival_loads=None), ModelOptions())
     assert "a higher --boarding-penalty" in " ".join(notes.warnings)
     assert rmse(aware.solution.demand, truth) < 0.9 * rmse(unaware.solution.demand, truth)
+
+
+def test_a_mix_of_opposite_tastes_gets_no_contrary_advice():
+    problem, _ = case(change=0.0)
+    rivals = problem.rival_loads()
+    mix = (rivals["a lower --wait-weight"] + rivals["a higher --wait-weight"]) / 2
+    counts = replace(problem.counts, observed=problem.counts.matrix @ mix)
+    doubt = network_doubt(replace(problem, counts=counts), 1.0)
+    assert doubt.explained == pytest.approx(1)
+    assert len(doubt.advice) < 2
 
 
 def test_the_right_network_is_not_doubted():

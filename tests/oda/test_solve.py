@@ -9,6 +9,7 @@ from transit_od.errors import InfeasibleError, InputError, NoSolutionError, Veri
 from transit_od.notes import Notes
 from transit_od.oda import solve as solve_module
 from transit_od.oda import solvers
+from transit_od.oda.decomposition.dual import MANY_COUNTS
 from transit_od.oda.solve import solve
 from transit_od.options.model import ModelOptions, model_options
 
@@ -33,6 +34,25 @@ def test_soft_counts_that_no_epsilon_meets_are_fitted_at_the_largest():
     assert "found no ε up to 0.1" in notes.warnings[0]
     with pytest.raises(InfeasibleError):
         solve(FORK, ModelOptions(hard_counts=True, **search))
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_the_search_works_on_hundreds_of_counts(integer):
+    problem = network_model(1, stops=70, lines=140).problem
+    truth = problem.reference * np.random.default_rng(0).lognormal(0, 0.3, len(problem.reference))
+    flow = problem.routes.load(truth, problem.edge_count)
+    problem = replace(
+        problem, counts=replace(problem.counts, observed=problem.counts.matrix @ flow)
+    )
+    assert len(problem.counts) > MANY_COUNTS
+    given = {"route_price": 1.0, "count_variance": 0.01, "tolerance": 0.02}
+    update = solve(problem, ModelOptions(epsilon="search", integer=integer, **given))
+    solution = update.solution
+    assert (solution.solver, solution.epsilon) == ("decomposition", 0)
+    assert (update.model.integer, update.model.hard) == (integer, not integer)
+    assert problem.counts.matrix @ solution.edge_flow == pytest.approx(
+        problem.counts.observed, rel=0.03, abs=5
+    )
 
 
 def test_the_solver_is_chosen_by_size_and_named():

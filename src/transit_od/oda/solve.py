@@ -10,6 +10,7 @@ from transit_od.arrays import Bools
 from transit_od.errors import InfeasibleError, InputError, NoSolutionError
 from transit_od.notes import Notes
 from transit_od.oda.calibration import calibrate
+from transit_od.oda.decomposition.dual import MANY_COUNTS
 from transit_od.oda.problem import Model, Problem
 from transit_od.oda.solution import Limits, Solution
 from transit_od.oda.solvers import check_solver, solve_model
@@ -92,6 +93,9 @@ def _search(
     steps = int(np.ceil(options.epsilon_max / options.epsilon_step - 1e-9))
     grid = [round(step * options.epsilon_step, 12) for step in range(steps)] + [options.epsilon_max]
     hard = replace(model, hard=True)
+    if model.graded and not model.hard and len(model.tolerance) > MANY_COUNTS:
+        # Rounding would miss some of so many bands at any ε, and soft counts allow that.
+        hard = replace(hard, integer=False)
     share = 1.0 if model.hard else 0.5
     own_limits = replace(limits, deadline=time.monotonic() + share * limits.seconds_left)
     try:
@@ -105,6 +109,13 @@ def _search(
         )
         solution = solve_model(model, grid[-1:], options.solver, limits)
         return model, replace(solution, epsilon_is_smallest=False)
+    if hard.integer != model.integer:
+        notes.warn(
+            f"The counts are met at ε = {solution.epsilon:g} in continuous passengers. In whole "
+            "ones they are fitted as well as they can be at that ε."
+        )
+        solution = solve_model(model, [solution.epsilon], options.solver, limits)
+        return model, replace(solution, epsilon_is_smallest=solution.epsilon == 0)
     if solution.epsilon == 0:
         return hard, replace(solution, epsilon_is_smallest=True)
     if not solution.epsilon_is_smallest:

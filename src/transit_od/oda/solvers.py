@@ -1,10 +1,11 @@
 """Which solver runs. Each takes a model and a grid of ε, and answers at the smallest it can."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import partial
 
 from transit_od.errors import InfeasibleError, InputError, NoSolutionError
-from transit_od.oda.decomposition import solve_decomposition
+from transit_od.oda.decomposition import search_decomposition, solve_decomposition
 from transit_od.oda.milp import check_obvious, estimate_size, search_milp, solve_milp
 from transit_od.oda.problem import Model
 from transit_od.oda.search import smallest_epsilon
@@ -15,8 +16,10 @@ MOST_BYTES = 2 * 2**30
 """No MILP is built that is estimated to need more memory."""
 SOFT_VARIABLES = 300
 """With soft counts, rounding the decomposition's answer is as good as the MILP past this size."""
+QUICK_VARIABLES = 3_000
+"""Up to this size the MILP takes seconds on the graded objective, so hard counts go to it."""
 HARD_VARIABLES = 200_000
-"""With hard counts and the graded objective, the MILP is tried up to this size."""
+"""Up to this size the MILP is tried where the decomposition neither meets nor rules out counts."""
 
 
 def check_solver(options: ModelOptions) -> None:
@@ -38,32 +41,38 @@ def solve_model(model: Model, grid: Sequence[float], solver: str, limits: Limits
     if solver == "auto":
         return _graded(model, grid, limits) if model.graded else _milp(model, grid, limits)
     if solver == "decomposition":
-        return _along(partial(solve_decomposition, model), grid, limits)
+        return _decomposition(model, grid, limits)
     if solver == "milp":
         return _milp(model, grid, limits)
     from transit_od.oda.literal import solve_literal
 
     _check_size(model, grid[-1])
     name = "HiGHS" if solver == "literal" else solver
-    return _along(partial(solve_literal, model, solver=name), grid, limits)
+    attempt = partial(solve_literal, model, solver=name)
+    return smallest_epsilon(attempt, grid, limits) if len(grid) > 1 else attempt(grid[0], limits)
 
 
 def _graded(model: Model, grid: Sequence[float], limits: Limits) -> Solution:
     """Prefer the decomposition, which is exact in continuous passengers, at any size."""
-    most = HARD_VARIABLES if model.hard else SOFT_VARIABLES
-    small = len(model.target) <= most and estimate_size(model, grid[-1]).variables <= most
-    if small and model.integer:
+
+    def within(variables: int) -> bool:
+        few_pairs = len(model.target) <= variables
+        return few_pairs and estimate_size(model, grid[-1]).variables <= variables
+
+    if model.integer and within(QUICK_VARIABLES if model.hard else SOFT_VARIABLES):
         return _milp(model, grid, limits)
-    try:
-        solution = _along(partial(solve_decomposition, model), grid, limits)
-    except (InfeasibleError, NoSolutionError):
-        if not small:
-            raise
-    else:
-        if not small or len(grid) == 1 or solution.epsilon_is_smallest:
-            return solution
     # The MILP decides the cases that the decomposition leaves open, and explains conflicts better.
-    return _milp(model, grid, limits)
+    try:
+        solution = _decomposition(model, grid, limits)
+    except (InfeasibleError, NoSolutionError) as error:
+        proved = isinstance(error, InfeasibleError)
+        if not (limits.seconds_left and within(QUICK_VARIABLES if proved else HARD_VARIABLES)):
+            raise
+        return _milp(model, grid, limits)
+    if solution.epsilon_is_smallest is False and within(QUICK_VARIABLES):
+        with suppress(NoSolutionError):
+            return _milp(model, [step for step in grid if step <= solution.epsilon], limits)
+    return solution
 
 
 def _milp(model: Model, grid: Sequence[float], limits: Limits) -> Solution:
@@ -71,10 +80,10 @@ def _milp(model: Model, grid: Sequence[float], limits: Limits) -> Solution:
     return search_milp(model, grid, limits) if len(grid) > 1 else solve_milp(model, grid[0], limits)
 
 
-def _along(
-    attempt: Callable[[float, Limits], Solution], grid: Sequence[float], limits: Limits
-) -> Solution:
-    return smallest_epsilon(attempt, grid, limits) if len(grid) > 1 else attempt(grid[0], limits)
+def _decomposition(model: Model, grid: Sequence[float], limits: Limits) -> Solution:
+    if len(grid) > 1:
+        return search_decomposition(model, grid, limits)
+    return solve_decomposition(model, grid[0], limits)
 
 
 def _check_size(model: Model, epsilon: float) -> None:

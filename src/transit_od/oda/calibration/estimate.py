@@ -47,10 +47,10 @@ def calibrate(
     if doubt is not None:
         found["misfit_from_network"] = doubt.explained
         if doubt.explained > DOUBT_FROM:
+            advice = f" The network would fit better with {' and '.join(doubt.advice)}."
             notes.warn(
                 f"Other route choices explain {doubt.explained:.0%} of the reference's misfit, so "
-                "the counts that depend on them are trusted less. The network would fit better "
-                f"with {' and '.join(doubt.advice)}."
+                f"the counts that depend on them are trusted less.{advice if doubt.advice else ''}"
             )
 
     def model_of(chosen: Settings) -> Model:

@@ -44,7 +44,9 @@ def network_doubt(problem: Problem, growth: float) -> NetworkDoubt | None:
     explained = 1 - (after / before) ** 2 if before > 1e-6 * np.linalg.norm(scale) else 0.0
     parts = changes * mix[: len(rivals)]
     sizes = np.linalg.norm(parts / scale[:, None], axis=0)
-    advice = [list(rivals)[k] for k in np.argsort(-sizes)[:2] if sizes[k] > sizes.max() / 4]
+    # Rivals come in opposite pairs. A pull both ways is a mix of tastes, which no option gives.
+    pull = sizes - sizes.reshape(-1, 2)[:, ::-1].ravel()
+    advice = [list(rivals)[k] for k in np.argsort(-pull)[:2] if pull[k] > sizes.max() / 4]
     moved = parts.sum(axis=1) ** 2
     strength = np.clip((explained - DOUBT_FROM) / (DOUBT_IN_FULL - DOUBT_FROM), 0, 1) ** 2
     variance = strength * (moved + SPREAD * np.mean(moved / scale**2) * scale**2)

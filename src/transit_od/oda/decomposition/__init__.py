@@ -1,5 +1,5 @@
 """The graded model at the size of a city."""
 
-from transit_od.oda.decomposition.solver import solve_decomposition
+from transit_od.oda.decomposition.solver import search_decomposition, solve_decomposition
 
-__all__ = ["solve_decomposition"]
+__all__ = ["search_decomposition", "solve_decomposition"]

@@ -21,7 +21,8 @@ def count_preconditioner(
     Each count is taken to depend on one other: that upstream with which it shares most riders.
     """
     matrix, size = problem.counts.matrix, len(variance)
-    seen = np.maximum(matrix @ edge_flow, 1.0)
+    # A count that is nearly empty has little curvature, which matters only if it is trusted.
+    seen = np.maximum(matrix @ edge_flow, np.clip(1000 * variance, 1e-3, 1.0))
     riders = _staying_riders(problem, edge_flow, matrix.sum(axis=0) > 0)
     shared = sparse.csr_array(matrix @ riders @ matrix.T)
     shared = sparse.csr_array(shared - sparse.diags_array(shared.diagonal()))

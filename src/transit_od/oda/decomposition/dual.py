@@ -24,6 +24,7 @@ from transit_od.oda.solution import Limits
 
 MOST_GROWTH = 40.0
 """A cell is not searched beyond exp(40) times its target, which keeps every number finite."""
+MANY_COUNTS = 300
 REFRESH_STEPS = (8, 40, 150)
 """After so many steps the guess at the Hessian is made again."""
 
@@ -118,7 +119,8 @@ class Dual:
         excess = np.maximum(abs(misfit) - model.tolerance, 0.0)
         slack, strain = conjugate + y * misfit, 0.0
         if model.hard:
-            strain = float((excess / np.maximum(counts.observed, 1)).max(initial=0)) / 5e-7
+            allowed = 5e-7 * np.maximum(counts.observed, 1) + overshoot(model) * model.tolerance
+            strain = float((excess / allowed).max(initial=0))
         else:
             slack = slack + excess**2 / (2 * self.variance)
         value = float(gained + conjugate.sum() - y @ counts.observed)
@@ -140,6 +142,15 @@ class Dual:
             else:
                 break
         return at
+
+
+def overshoot(model: Model) -> float:
+    """Return the share of its band by which a hard count may be missed and yet be taken as met.
+
+    Thousands of counts reach the very edges of their bands only after thousands of steps, so the
+    solver gives the dual narrower bands, and stops within the true ones.
+    """
+    return 0.2 if model.hard and len(model.tolerance) > MANY_COUNTS else 0.0
 
 
 def best_demand(model: Model, worth: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The decomposition's steps: the dual without ε, then ε, then whole passengers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,8 +13,9 @@ from transit_od.oda import objective
 from transit_od.oda.decomposition.answer import continuous_answer, whole_answer
 from transit_od.oda.decomposition.band import BandedDual, flexible_shares
 from transit_od.oda.decomposition.conflict import conflict
-from transit_od.oda.decomposition.dual import Dual, Response
+from transit_od.oda.decomposition.dual import Dual, Response, overshoot
 from transit_od.oda.problem import Model, Problem, ceil, floor
+from transit_od.oda.search import smallest_epsilon
 from transit_od.oda.solution import Limits, Solution
 
 FINE_GAP = 1e-6
@@ -44,16 +45,37 @@ def solve_decomposition(model: Model, epsilon: float, limits: Limits) -> Solutio
 
     Whole flows may pass ε by rounding, as (5, 6) allow, so their bound is the one without ε.
     """
+    return _solve_from(model, *_without_epsilon(model, epsilon, limits), epsilon, limits)
+
+
+def search_decomposition(model: Model, grid: Sequence[float], limits: Limits) -> Solution:
+    """Solve at the smallest ε of a rising grid at which the hard counts are met."""
+    free, at = _without_epsilon(model, grid[-1], limits)
+
+    def attempt(epsilon: float, share: Limits) -> Solution:
+        own = replace(free)
+        return _solve_from(model, own, own.evaluate(at.x), epsilon, share)
+
+    return smallest_epsilon(attempt, grid, limits)
+
+
+def _without_epsilon(model: Model, epsilon: float, limits: Limits) -> tuple[Dual, Response]:
+    """Fit with proportions free to move. Counts that this does not meet, no ε meets."""
     routes = shared_routes(model.problem, limits.threads)
     free = Dual(_continuous(model), routes, np.ones(routes.pair_count))
     with progress.step("Fitting the counts"):
-        dual, at = free, _maximise(free, np.zeros(len(model.variance)), limits)
-        free_bound = bound = _bound(model, free, at)
-        if at.strain > 1:
-            raise _unmet(model, free, at, epsilon, None)
-        if _is_capped(routes, epsilon) and (flexible_shares(free, epsilon) < 1).any():
-            dual, at, capped_bound = _within_epsilon(model, free, at, epsilon, limits)
-            bound = max(bound, capped_bound)
+        at = _maximise(free, np.zeros(len(model.variance)), limits)
+    if _misses(model, at.edge_flow):
+        raise _unmet(model, free, at, epsilon, None)
+    return free, at
+
+
+def _solve_from(model: Model, dual: Dual, at: Response, epsilon: float, limits: Limits) -> Solution:
+    free_bound = bound = _bound(model, dual, at)
+    if _is_capped(dual.routes, epsilon) and (flexible_shares(dual, epsilon) < 1).any():
+        with progress.step(f"Holding the proportions within ε = {epsilon:g}"):
+            dual, at, capped_bound = _within_epsilon(model, dual, at, epsilon, limits)
+        bound = max(bound, capped_bound)
     if model.integer:
         answer = whole_answer(dual, at.demand, epsilon, free_bound, limits.seed)
         relaxed = continuous_answer(dual, at.demand, epsilon, bound)
@@ -61,27 +83,33 @@ def solve_decomposition(model: Model, epsilon: float, limits: Limits) -> Solutio
         answer = replace(answer, details={"before_rounding": before})
     else:
         answer = continuous_answer(dual, at.demand, epsilon, bound)
-    slack = 1e-6 * (1 if model.integer else np.maximum(model.problem.counts.observed, 1))
-    if model.hard and (objective.excess_misfit(model, answer.edge_flow) > slack).any():
+    if _misses(model, answer.edge_flow, whole=model.integer):
         raise _unmet(
             model, dual, at._replace(edge_flow=answer.edge_flow), epsilon, None, proof=False
         )
     return answer
 
 
+def _misses(model: Model, edge_flow: Floats, *, whole: bool = False) -> bool:
+    """Tell whether a hard count is not met."""
+    slack = 9e-7 * (1 if whole else np.maximum(model.problem.counts.observed, 1))
+    return model.hard and bool((objective.excess_misfit(model, edge_flow) > slack).any())
+
+
 def _continuous(model: Model) -> Model:
-    """Return the model whose optimum is rounded: whole bounds, and room in hard counts' bands."""
-    if not model.integer:
-        return model
-    room = np.minimum(model.tolerance / 2, ROUNDING_ROOM + 0.1 * model.tolerance) * model.hard
-    lower, upper = ceil(model.lower), floor(model.upper)
-    return replace(model, lower=lower, upper=upper, tolerance=model.tolerance - room)
+    """Return the model that the dual gets: whole bounds, and room in hard counts' bands."""
+    band = model.tolerance
+    if model.integer:
+        band = band - np.minimum(band / 2, ROUNDING_ROOM + 0.1 * band) * model.hard
+        model = replace(model, lower=ceil(model.lower), upper=floor(model.upper))
+    return replace(model, tolerance=band / (1 + overshoot(model)))
 
 
 def _bound(model: Model, dual: Dual, at: Response) -> float:
     """Return the dual's bound for the bands of the model itself."""
     room = model.tolerance - dual.model.tolerance
-    return max(-at.value - float(room @ abs(at.x)), 0.0)
+    value = dual.bound(at) if isinstance(dual, BandedDual) else -at.value
+    return max(value - float(room @ abs(at.x[: len(room)])), 0.0)
 
 
 def _is_capped(routes: Strategies, epsilon: float) -> bool:
@@ -112,17 +140,17 @@ def _within_epsilon(
     if epsilon == 0 and routes.arc_epsilon is None:
         dual.flexible = np.zeros(routes.pair_count)
         at = _maximise(dual, np.zeros(len(y)), limits)
-        if at.strain > 1:
+        if _misses(model, at.edge_flow):
             raise _unmet(model, dual, at, epsilon, at.worth)
-        return dual, at, -at.value
+        return dual, at, _bound(model, dual, at)
     if routes.entry_count() <= BANDED_ENTRIES:
         banded = BandedDual.of(
             free.model, model.problem.routes.proportions(), epsilon, limits.threads
         )
         at = _maximise(banded, np.concatenate([y, np.zeros(len(banded.split))]), limits)
         if at.strain <= 1:
-            return banded, at, banded.bound(at)
-        bound, worth = banded.bound(at), banded.best_gain(at.x)
+            return banded, at, _bound(model, banded, at)
+        bound, worth = _bound(model, banded, at), banded.best_gain(at.x)
         dual, y = banded.settled(at)
         at = dual.evaluate(y)
         if at.strain > 1e3:
