@@ -48,7 +48,7 @@ def test_the_town_ends_clearly_nearer_its_truth():
     od = result.od.merge(truth, validate="1:1")
     assert len(od) == len(truth)
     scaled = od["reference"] * od["trips"].sum() / od["reference"].sum()
-    assert np.linalg.norm(od["estimate"] - od["trips"]) < 0.8 * np.linalg.norm(scaled - od["trips"])
+    assert np.linalg.norm(od["estimate"] - od["trips"]) < 0.7 * np.linalg.norm(scaled - od["trips"])
     assert (od["estimate"] % 1 == 0).all()
 
 

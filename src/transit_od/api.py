@@ -2,7 +2,7 @@
 
 Keywords are the flags with underscores: ``walk_radius=400`` is ``--walk-radius 400``, and
 ``docs/options.md`` lists them. Wherever a flag takes a file, the keyword also takes a DataFrame or
-an Arrow table; ``gtfs`` takes a ``gtfs_kit.Feed``, and a matrix may be an earlier ``Result``.
+an Arrow table; ``gtfs`` takes a ``gtfs_kit.Feed``, and a matrix or counts may be a ``Result``.
 Nothing is written without ``out``, and nothing is printed: messages go to the logger
 ``transit_od``.
 

@@ -84,6 +84,22 @@ def test_transfers_are_not_trips(tmp_path):
     assert found.sum() < 200
 
 
+def test_transfers_are_deterred_where_the_counts_show_few(tmp_path, monkeypatch):
+    lines = {"R": "ABCD", "S": "DEFG"}
+    net, rows = towns.network(tmp_path, **lines), []
+    for line in lines.values():
+        rows += towns.line_counts(line, dict.fromkeys(permutations(line, 2), 100), "load")
+    for stop in "ABCDEFG":
+        rows += [(kind, stop, None, 600 if stop == "D" else 300) for kind in ("entries", "exits")]
+
+    def across():
+        return prior(net, rows).loc[list("ABC"), list("EFG")].sum()
+
+    deterred = across()
+    monkeypatch.setattr("transit_od.demand.prior.TRANSFER_DECAYS", ())
+    assert deterred < 0.7 * across()
+
+
 def test_zones_are_the_places_where_there_are_some(tmp_path):
     net = towns.network(tmp_path, zones=towns.zones(a=0, d=3000, h=7000, far=50_000), R=LINE)
     truth = dict.fromkeys(permutations("ADH", 2), 100)

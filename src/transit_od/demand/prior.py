@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -31,6 +31,8 @@ USUAL_DECAY = 1.5
 """β times the mean cost between trip ends, where the counts do not tell."""
 DECAY_PRICE = 0.01
 """What a step of 1 from the usual decay must gain, as a share of the misfit."""
+TRANSFER_DECAYS = (1.0, 2.0)
+"""Each transfer thins a pair by e to such a power, if that too gains ``DECAY_PRICE``."""
 SMALLEST_CELL = 1e-6
 
 
@@ -39,8 +41,8 @@ def synthetic_prior(
 ) -> pd.DataFrame:
     """Make a matrix from trip ends and travel costs: trips = a(origin)·b(destination)·e^(−β·cost).
 
-    The places are the zones if there are any, else stations and the stops that have none. β is
-    the one at which the assigned matrix best meets the counts.
+    The places are the zones if there are any, else stations and the stops that have none. β, and
+    a further deterrence of transfers, are those at which the assigned matrix best meets the counts.
 
     Returns
     -------
@@ -67,8 +69,7 @@ def synthetic_prior(
     origins, destinations = (places[f"{end}_node"].to_numpy() for end in ("origin", "destination"))
     nodes = origins[pairs.origin], destinations[pairs.destination]
     routes = assign(network.graph, *nodes, threads=threads).routes
-    gravity = _Gravity(edges, counts, counted, pairs, routes, shares, stop_ends)
-    decay = gravity.best_decay()
+    gravity, decay = _fitted(_Gravity(edges, counts, counted, pairs, routes, shares, stop_ends))
     trips = gravity.trips(decay)
     notes.warn(
         f"There is no reference, so the prior is synthetic: a gravity model of {trips.sum():,.0f} "
@@ -124,7 +125,8 @@ class _Gravity:
         km = self.counts.matrix @ length / self.counts.matrix.sum(axis=1)
         return (km == 0).astype(float) if self.counts.observed[km == 0].any() else km
 
-    def best_decay(self) -> float:
+    def best_decay(self) -> tuple[float, float]:
+        """Return the decay that best meets the counts, and its cost: the log of the misfit."""
         spot = _spots(self.edges, self.counts)
         observed = np.bincount(spot, self.counts.observed)
 
@@ -134,7 +136,8 @@ class _Gravity:
             misfit = np.mean((np.sqrt(modelled) - np.sqrt(observed)) ** 2) + 0.25
             return float(np.log(misfit) + DECAY_PRICE * (decay - USUAL_DECAY) ** 2)
 
-        return float(minimize_scalar(cost, bounds=DECAY_RANGE, options={"xatol": 0.1}).x)
+        best = minimize_scalar(cost, bounds=DECAY_RANGE, options={"xatol": 0.1})
+        return float(best.x), float(best.fun)
 
     def _flow(self, trips: Floats) -> Floats:
         return self.routes.load(trips, len(self.edges.stop))
@@ -144,6 +147,20 @@ class _Gravity:
         ends[1] *= ends[0].sum() / ends[1].sum()
         start = weight * ends[0][self.pairs.origin]
         return balance(start, self.pairs.origin, self.pairs.destination, ends)
+
+
+def _fitted(plain: _Gravity) -> tuple[_Gravity, float]:
+    """Return the model and its decay, with transfers deterred for as long as that fits better."""
+    best, (decay, least) = plain, plain.best_decay()
+    transfers = np.maximum(plain.routes.skim((plain.edges.kind == "board").astype(float)) - 1, 0)
+    for power in TRANSFER_DECAYS:
+        weight = plain.pairs.weight * np.exp(-power * transfers)
+        rival = replace(plain, pairs=replace(plain.pairs, weight=weight))
+        found, cost = rival.best_decay()
+        if cost > least - DECAY_PRICE:
+            break
+        best, decay, least = rival, found, cost
+    return best, decay
 
 
 def _spots(edges: StopEdges, counts: Counts) -> Ints:

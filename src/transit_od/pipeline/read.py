@@ -52,6 +52,7 @@ def read_network(run: Run) -> Network:
 
 def read_counts(run: Run, network: Network, sources: Sequence[Any]) -> count_files.CountData:
     """Match counts to the network, and account for their rows in the summary."""
+    sources = [_counts_of(source) for source in sources]
     with run.timed("counts", "Reading the counts"):
         options = run.settings.counts
         data = count_files.read_counts(sources, network, options, run.notes, threads=run.threads)
@@ -104,6 +105,15 @@ def read_truth(run: Run, network: Network) -> pd.DataFrame | None:
     matrix = read_matrix(_matrix_of(source)[0], options, run.notes)
     cells = place_cells(matrix, network, options, run.notes, name="the truth")
     return cells.rename(columns={"reference": "trips"})
+
+
+def _counts_of(source: Any) -> Any:
+    """Return a result's ``counts`` in place of the result."""
+    if not isinstance(source, Result):
+        return source
+    if source.counts is None:
+        raise InputError(f"A result of {source.summary['command']} has no counts.")
+    return source.counts
 
 
 def _matrix_of(source: Any) -> tuple[Any, bool]:

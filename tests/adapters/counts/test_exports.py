@@ -51,10 +51,11 @@ def test_csv_files_among_parquet_files_are_not_left_out_silently(net, tmp_path):
     assert "and not 'b.csv'" in read(net, tmp_path)[1]
 
 
-def test_the_folder_of_an_earlier_run_gives_its_counts(tmp_path):
+def test_an_earlier_result_or_its_folder_gives_its_counts(tmp_path):
     first = match_counts(SPIESS_FLORIAN, out=tmp_path)
-    again = match_counts(SPIESS_FLORIAN, counts=tmp_path)
-    assert again.counts["count"].tolist() == first.counts["count"].tolist()
+    for earlier in (first, tmp_path):
+        again = match_counts(SPIESS_FLORIAN, counts=earlier)
+        assert again.counts["count"].tolist() == first.counts["count"].tolist()
 
 
 @pytest.mark.parametrize(("times", "warned"), [("07:16:10", True), ("07:15:00", False)])
