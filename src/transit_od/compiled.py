@@ -13,11 +13,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     Without allocation there is no need to count references to arrays, which otherwise costs more
     than the work in small functions that are handed many of them.
     """
-    return njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function)
+    flags: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+    return njit(**flags)(function)
 
 
-@intrinsic
-def highest_bit(_typing_context: Any, _word: Any) -> Any:
+def _highest_bit(_typing_context: Any, _word: Any) -> Any:
     """Return the place of a word's highest bit that is set, in one instruction."""
 
     def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
@@ -25,3 +25,6 @@ def highest_bit(_typing_context: Any, _word: Any) -> Any:
         return builder.sub(context.get_constant(types.int64, 63), zeros)
 
     return types.int64(types.int64), emit
+
+
+highest_bit: Any = intrinsic(_highest_bit)

@@ -85,8 +85,9 @@ def assign(
             size = grow(outgoing, labels, settled, origins, allowance, all_ties, bush)
             cost[pairs] = np.where(labels.rank[origins] == UNSETTLED, np.inf, labels.cost[origins])
             pair_node[pairs] = bush.local[origins]
-            arcs = (part[: bush.arc_start[size]].copy() for part in bush[1:4])
-            grown.append(_Grown(np.diff(bush.arc_start[: size + 1]).astype(np.uint32), *arcs))
+            counts, arcs = np.diff(bush.arc_start[: size + 1]), slice(bush.arc_start[size])
+            head, edge, weight = bush.head[arcs], bush.edge[arcs], bush.weight[arcs]
+            grown.append(_Grown(counts.astype(np.uint32), head.copy(), edge.copy(), weight.copy()))
         return grown
 
     grown: list[_Grown] = []

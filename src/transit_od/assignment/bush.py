@@ -233,4 +233,4 @@ def grow(
                 bush.head[arc], bush.edge[arc] = local[out.other_end[at]], out.edge[at]
                 bush.weight[arc] = -bush.detour_weight[k]
                 bush.arc_start[size] += 1
-    return size
+    return int(size)

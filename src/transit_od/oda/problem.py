@@ -58,7 +58,7 @@ class Counts:
 
     def select(self, keep: Bools) -> Counts:
         rows = np.flatnonzero(keep)
-        names = [self.names[row] for row in rows]
+        names = [self.names[row] for row in rows.tolist()]
         return Counts(
             self.matrix[rows], self.observed[rows], names, self.tolerance[rows], self.doubt[rows]
         )

@@ -107,11 +107,11 @@ def _check_block(model: Model, solution: Solution, block: FlowBlock) -> tuple[Fl
 
 
 def _floats(values: Floats) -> Floats:
-    return np.require(values, np.float64, "CW")
+    return np.require(values, np.float64, ["C", "W"])
 
 
 def _ints(values: Ints) -> Ints:
-    return np.require(values, np.int32, "CW")
+    return np.require(values, np.int32, ["C", "W"])
 
 
 def _entries(routes: Proportions) -> tuple[Ints, Ints, Floats]:

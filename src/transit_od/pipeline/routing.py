@@ -60,8 +60,8 @@ def assign_cells(
     origin, destination = pairs["origin_node"].to_numpy(), pairs["destination_node"].to_numpy()
     reference = pairs.get("prior", pairs["reference"]).to_numpy(float, copy=True)
     walks = network.edges["kind"].isin(("walk", "access", "egress")).to_numpy()
-    routing = {"method": options.assignment, "threads": run.threads}
-    rivals = partial(rival_loads, graph, walks, origin, destination, reference, **routing)
+    rivals = partial(rival_loads, graph, walks, origin, destination, reference)
+    rivals = partial(rivals, method=options.assignment, threads=run.threads)
     problem = Problem(
         tail=graph.tail,
         head=graph.head,

@@ -4,6 +4,7 @@ from math import ceil
 
 import numpy as np
 
+from transit_od.arrays import Floats
 from transit_od.oda.calibration.runs import shuffled_places
 from transit_od.oda.decomposition.dual import Dual, Response, without_counts
 from transit_od.oda.decomposition.solver import shared_routes
@@ -30,7 +31,7 @@ class Trials:
             self.left_out += [fold == k for k in np.unique(fold)]
         affordable = max(MOST_ARCS // len(self.routes.bushes.edge), 1)
         del self.left_out[min(ceil(COUNTS_ENOUGH * FOLDS / size), affordable) :]
-        self.starts = [np.zeros(np.count_nonzero(~out)) for out in self.left_out]
+        self.starts: list[Floats] = [np.zeros(np.count_nonzero(~out)) for out in self.left_out]
         self.least = np.inf
 
     def error(self, model: Model) -> float:

@@ -84,7 +84,7 @@ class BandedDual(Dual):
         self.proportion = self.by_arc.with_arcs(weight=self.split).load(self.flexible, len(push))
         riders, edge = demand[self.pair], self.routes.bushes.edge
         edge_flow = np.bincount(edge, riders * self.proportion, self.model.problem.edge_count)
-        at = self.respond(y, worth, demand, edge_flow)
+        at = self.respond(y, worth, demand, edge_flow.astype(float))
         slope = riders * least_slope(push, self.proportion - self.high, self.proportion - self.low)
         outside = np.maximum(self.least - self.proportion, self.proportion - self.most)
         return at._replace(
