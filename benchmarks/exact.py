@@ -25,7 +25,7 @@ CAP_S = 30.0
 LITERAL_CAP_S = 15.0
 LITERAL_EVERY = 9
 """The literal model runs on every ninth instance, which takes in all sizes and sets."""
-LARGE_CAP_S = 90.0
+LARGE_CAP_S = 180.0
 LARGE = [(40, 3, "ed"), (40, 3, "epsilon"), (65, 3, "ed")]
 PROVED_NODES = 5
 """Up to this size, both models are also run to a gap of 0."""
@@ -138,6 +138,9 @@ def main(quick):
     if quick:
         instances = [item for item in instances if item[1] in (5, 14) and item[2] == 3]
         cap, large = 2.0, [(24, 2, "ed")]
+    # These go first, since a new process inherits its parent's peak memory.
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        large_rows = pool.starmap(large_row, large, chunksize=1)
     warm_up()
     every = 1 if quick else LITERAL_EVERY
     rows = [measure(item, cap * (k % every == every // 2)) for k, item in enumerate(instances)]
@@ -145,10 +148,7 @@ def main(quick):
     print_sets(rows)
     print_literal(rows, cap)
     print("| set | nodes | lines | pairs | counts | ε | gap | time, s | peak memory, MB |")
-    print("|---|---|---|---|---|---|---|---|---|", flush=True)
-    for instance in large:
-        with multiprocessing.get_context("spawn").Pool(1) as pool:
-            print(pool.apply(large_row, instance), flush=True)
+    print("|---|---|---|---|---|---|---|---|---|", *large_rows, sep="\n")
 
 
 if __name__ == "__main__":

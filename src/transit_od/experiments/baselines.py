@@ -139,7 +139,7 @@ def _multiplier_rounds(problem: Problem, scale: bool, relative: bool) -> Iterato
         misfit = modelled(problem, demand) - observed
         distance = change @ np.divide(change, weight, out=np.zeros(len(change)), where=weight > 0)
         value = (multipliers + move) @ misfit - distance / 2 + move @ move / (2 * penalty)
-        return value, unit * (misfit + move / penalty)
+        return float(value), unit * (misfit + move / penalty)
 
     least = np.inf
     while True:

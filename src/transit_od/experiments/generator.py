@@ -64,14 +64,14 @@ def generate_instance(nodes: int, lines: int, set_name: str, seed: int) -> dict[
     rides["pair"] = rides.groupby(["origin", "destination"]).ngroup()
     rides["segment"] = rides.groupby(["line", "from_node", "to_node"]).ngroup()
     pairs, segments = rides.groupby("pair").first(), rides.groupby("segment").first()
-    truth = rng.integers(0, 500 * nodes, len(pairs), endpoint=True)
+    truth: Ints = rng.integers(0, 500 * nodes, len(pairs), endpoint=True)
 
     # Each route gets its whole share, and the riders left over go to routes drawn at random.
     routes = rides.groupby(["pair", "line"])
     turn = routes.size().sample(frac=1, random_state=rng).groupby("pair").cumcount().sort_index()
     share, left = np.divmod(truth[rides["pair"]], rides["routes"].to_numpy())
     flow = share + (turn.to_numpy()[routes.ngroup()] < left)
-    observed = np.bincount(rides["segment"], flow).astype(np.int64)
+    observed: Ints = np.bincount(rides["segment"], flow).astype(np.int64)
 
     reference, counted = truth, np.arange(len(segments))
     if set_name == "epsilon":

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,9 +84,13 @@ def run_oda(case: Case, threads: int, **options: Any) -> Trial:
 
 
 def run_baselines(case: Case) -> dict[str, Estimate]:
-    """Run the methods that keep the proportions. Like the paper's preset, none assumes growth."""
+    """Run the methods that keep the proportions.
+
+    Like the paper's preset, they assume no growth and take the counts as exact.
+    """
     problem, estimates = case.problem, {}
-    for name, method in (("al", baselines.augmented_lagrangian), ("spiess", baselines.spiess)):
+    lagrangian = partial(baselines.augmented_lagrangian, rounds=baselines.MAX_ROUNDS)
+    for name, method in (("al", lagrangian), ("spiess", baselines.spiess)):
         started = time.perf_counter()
         demand = method(problem, scale=False)
         flow = problem.routes.load(demand, problem.edge_count)

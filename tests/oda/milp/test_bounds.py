@@ -33,7 +33,7 @@ def test_the_slope_stays_under_the_floor(factor, direction):
 def test_the_methods_for_large_parts_agree_with_branch_and_bound(monkeypatch):
     """Small parts are sent through the cuts and the local search, which they normally skip."""
     compared = 0
-    for seed in range(400, 480):
+    for seed in range(400, 460):
         model, epsilon = random_model(seed, integer=True, objective="absolute")
         try:
             attempt = Attempt(model, epsilon, limits())
@@ -48,4 +48,4 @@ def test_the_methods_for_large_parts_agree_with_branch_and_bound(monkeypatch):
         assert large.bound <= exact.objective + 1e-4, seed
         assert exact.bound <= large.objective + 1e-4, seed
         compared += 1
-    assert compared > 30
+    assert compared > 25

@@ -54,7 +54,7 @@ def test_a_conflict_that_only_whole_passengers_have():
 def test_every_remedy_works():
     text = message(check_obvious, paper(wu_lam()), 0.1)
     assert "(2, 7, 8): counted 502, but at most 386 can cross it" in text
-    assert "(1, 5, 6): counted 149, but at least 202 can cross it" in text
+    assert "(1, 5, 6): counted 149, but at least 202 must cross it" in text
     found = {name: [float(value) for value in values] for name, values in remedies(text).items()}
     for model, epsilon in (
         (paper(wu_lam()), found["epsilon"][0]),

@@ -156,6 +156,7 @@ def _even_out(
     def unevenness(solution: Solution) -> float:
         return float(((solution.demand - model.target) ** 2 / np.maximum(model.target, 1)).sum())
 
+    assert built.absolute is not None
     lp += built.absolute <= float(objective.demand_cost(model, best.demand).sum())
     for term, size in zip(
         built.misfit, objective.excess_misfit(model, best.edge_flow), strict=False

@@ -105,7 +105,8 @@ def first_solvable(
     Relaxations rule values out first, since they are cheap. If ``rough``, any solution will do,
     and even the last value gets only a fixed amount of work.
     """
-    relaxed = first_feasible(attempt_at, grid, limits)
+    # All relaxations take about as long, so it would not help to cut one short for the next.
+    relaxed = first_feasible(lambda value, _: attempt_at(value, limits), grid, limits)
 
     def find(value: float, share: Limits) -> Attempt:
         attempt = relaxed.result if value == grid[relaxed.step] else attempt_at(value, share)

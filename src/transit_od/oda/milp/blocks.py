@@ -46,8 +46,8 @@ def shape_of(problem: Problem, routes: Proportions, usable: Bools) -> Shape:
     numbers = (np.full(size, -1, dtype=np.int64) for _ in range(4))
     block, chain, tail, head = numbers
     shape = Shape(block, chain, tail, head, np.zeros(size, bool), np.zeros(size, bool))
-    ends = (nodes[routes.edge].astype(np.int64) for nodes in (problem.tail, problem.head))
-    _number_nodes(routes.start.astype(np.int64), *ends, shape)
+    leaves, enters = (nodes[routes.edge].astype(np.int64) for nodes in (problem.tail, problem.head))
+    _number_nodes(routes.start.astype(np.int64), leaves, enters, shape)
     _trace(routes.start.astype(np.int64), usable.copy(), signature[routes.edge], shape)
     return shape._replace(matters=shape.matters[block] & (block >= 0))
 

@@ -57,10 +57,7 @@ def _finding(model: Model, conflict: Conflict, limits: Limits) -> tuple[Ints, st
         title = "This count is" if len(rows) == 1 else f"These {len(rows):,} counts are"
         title += " out of reach"
         notes = [
-            ", which is not a whole number"
-            if least <= counts.observed[row] <= most
-            else f", but {'at least' if counts.observed[row] < least else 'at most'} "
-            f"{np.clip(counts.observed[row], least, most):,.8g} can cross it"
+            _shortfall(counts.observed[row], least, most)
             for row, least, most in zip(rows[:NAMED], conflict.least, conflict.most, strict=False)
         ]
     else:
@@ -72,6 +69,14 @@ def _finding(model: Model, conflict: Conflict, limits: Limits) -> tuple[Ints, st
         for row, note in zip(rows, notes, strict=False)
     ]
     return rows, f"{title}:{listing(lines, len(rows))}"
+
+
+def _shortfall(observed: float, least: float, most: float) -> str:
+    if observed < least:
+        return f", but at least {least:,.8g} must cross it"
+    if observed > most:
+        return f", but at most {most:,.8g} can cross it"
+    return ", which is not a whole number"
 
 
 def _frozen_cells(model: Model, rows: Ints) -> list[str]:

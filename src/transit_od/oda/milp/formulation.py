@@ -36,7 +36,8 @@ class Formulation:
         self.change_prices: Floats = np.zeros(0)
         self._size = len(part.arcs.pair)
         self._branches = np.setdiff1d(np.arange(self._size), part.trunk)
-        self._cuts, self._cut_floor = csr_array((0, 0)), np.zeros(0)
+        self._cuts = csr_array((0, 0))
+        self._cut_floor: Floats = np.zeros(0)
         self._constant = 0.0
         self._add_flows()
         self._add_band()
@@ -95,7 +96,8 @@ class Formulation:
         """(7–12)."""
         part, problem, arcs = self.part, self.part.model.problem, self.part.arcs
         lower, upper = (limit[arcs.pair] for limit in demand_limits(part.model))
-        least, most = arcs.low * lower, arcs.high * upper
+        least: Floats = arcs.low * lower
+        most: Floats = arcs.high * upper
         if part.model.integer:
             least, most = floor(least), ceil(most)
         flows = self.program.add_columns(self._size, least, most, whole=part.model.integer)
@@ -110,7 +112,8 @@ class Formulation:
         part, flows = self.part, self._branches
         arcs = part.arcs.take(flows)
         demand = part.trunk[arcs.pair]
-        below = above = np.zeros(len(flows))
+        below: Floats = np.zeros(len(flows))
+        above = below
         if part.model.integer:
             lower, upper = (limit[arcs.pair] for limit in demand_limits(part.model))
             below = floor_slack(arcs.low, lower, upper)

@@ -184,7 +184,8 @@ def _spread(size: int, *values: Numbers) -> list[Floats]:
     return [np.broadcast_to(value, size).astype(float) for value in values]
 
 
-def _new_highs(**options: Any) -> highspy.Highs:
+def _new_highs(**options: Any) -> Any:
+    """Return a silent solver. It is untyped, since highspy's stubs lack methods that it has."""
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "threads": 1, **options}.items():
         highs.setOptionValue(name, value)

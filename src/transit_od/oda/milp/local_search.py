@@ -51,7 +51,8 @@ class LocalSearch:
         costs = np.where(allowed, demand_cost(model, np.clip(demands, lower, upper)), np.inf)
         blocks = run_starts(arcs.block)
         price = -(matrix.T @ duals) * model.hard
-        pull, proportion = np.zeros(len(start)), arcs.proportion
+        pull: Floats = np.zeros(len(start))
+        proportion = arcs.proportion
         if model.graded:
             # The cost of route choice, to second order about the start.
             carried = start[part.trunk]

@@ -3,7 +3,7 @@
 # Compiled code draws from Numba's own generator, which has only the older interface.
 # ruff: noqa: NPY002
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -110,7 +110,7 @@ def repair(
     np.random.seed(seed)
     pairs, tally = state.pairs, state.tally
     tally.place[:] = -1
-    missed = np.int64(0)
+    missed: Any = np.int64(0)  # A literal 0 would be compiled as a type of its own.
     for count in range(len(tally.load)):
         missed = _note(tally, count, missed)
     for _ in range(steps):

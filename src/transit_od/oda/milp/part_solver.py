@@ -55,7 +55,8 @@ class PartSolver:
         self.cost, self.bound = np.inf, 0.0
         self._small = len(part.positions) <= SMALL
         self._rng = np.random.default_rng(seed)
-        self._centre, self._duals = np.zeros(0), np.zeros(0)
+        self._centre: Floats = np.zeros(0)
+        self._duals: Floats = np.zeros(0)
         self._search: LocalSearch | None = None
         self._force, self._cut = FORCES[0], False
 
@@ -124,13 +125,12 @@ class PartSolver:
 
         ``spare`` is what the other parts leave unused of the gap, in units of cost.
         """
-        if not self.part.model.integer or limits.gap == 1:
+        if not self.part.model.integer:
             return
         if not self._cut and self.spare(limits.gap) + spare < 0 and not self._small:
             self._sharpen(limits_for(limits, 1 / 2), cut=True)
             self._search = self._new_search(self._centre)
-        enough = (self.bound + spare) / (1 - limits.gap)
-        gap = 1 - self.bound / enough if enough else limits.gap
+        gap = limits.gap + spare / max(self.cost, 1e-9)
         size = len(self.part.positions)
         if not self._small:
             self._polish(limits, gap, PATIENCE)

@@ -166,7 +166,7 @@ def reduce_routes(model: Model, routes: Proportions, epsilon: float) -> Reductio
     entry_arc = np.where(branched, number[shape.chain], np.where(live, trunk[pair], -1))
     total = len(leads) + pairs
 
-    def column(on_trunk: float | Ints, on_leads: Floats | Ints) -> Floats:
+    def column(on_trunk: float | Ints, on_leads: Floats | Ints | Bools) -> Floats:
         values = np.empty(total, dtype=np.result_type(on_trunk, on_leads))
         values[trunk], values[number[leads]] = on_trunk, on_leads
         return values
@@ -184,7 +184,10 @@ def reduce_routes(model: Model, routes: Proportions, epsilon: float) -> Reductio
         column(trunk, number[block]),  # type: ignore[arg-type]
         column(0, tail),  # type: ignore[arg-type]
         column(1, head),  # type: ignore[arg-type]
-        *(column(1.0, item[leads]) for item in (low, high, routes.proportion, routes.share)),
+        column(1.0, low[leads]),
+        column(1.0, high[leads]),
+        column(1.0, routes.proportion[leads]),
+        column(1.0, routes.share[leads]),
         column(0.0, routes.detour[leads]),
     )
     used = weight > 0
