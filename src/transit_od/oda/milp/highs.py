@@ -156,10 +156,12 @@ class Program:
         nodes: int | None = None,
         start: Floats | None = None,
         lean: bool = False,
+        only: Ints | None = None,
     ) -> Outcome:
         """Run branch and bound for at most ``nodes``, from values of the first columns.
 
         A ``lean`` run is for the bound, and spends nothing on heuristics or strong branching.
+        ``only`` holds these columns to whole values, in place of the model's own.
         """
         highs = _new_highs(mip_rel_gap=gap, mip_feasibility_tolerance=1e-7, random_seed=limits.seed)
         for name, value in LEAN.items() if lean else ():
@@ -167,7 +169,7 @@ class Program:
         if nodes is not None:
             highs.setOptionValue("mip_max_nodes", nodes)
         highs.passModel(self._highs.getLp())
-        whole = np.array(self._whole, dtype=np.int32)
+        whole = np.array(self._whole if only is None else only, dtype=np.int32)
         highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)

@@ -5,6 +5,7 @@ import numpy as np
 from transit_od.arrays import Floats
 from transit_od.errors import NoSolutionError
 from transit_od.oda.milp.conflict import PartConflict
+from transit_od.oda.milp.differences import solve_differences
 from transit_od.oda.milp.formulation import Formulation
 from transit_od.oda.milp.highs import Ending
 from transit_od.oda.milp.local_search import LocalSearch
@@ -18,6 +19,8 @@ SMALL = 60
 """Parts of up to this many arcs are closed to optimality, whatever gap was asked for."""
 TINY = 150
 """Up to this many arcs, branch and bound is tried as soon as the local search has failed once."""
+NARROW = 400
+"""Up to this many arcs, branching on the differences of flows takes seconds, and is tried early."""
 MEDIUM = 600
 """Up to this many arcs, branch and bound is tried before a step of the ε search is given up."""
 ROUNDS = 60
@@ -133,6 +136,8 @@ class PartSolver:
         gap = limits.gap + spare / max(self.cost, 1e-9)
         size = len(self.part.positions)
         if not self._small:
+            if size <= NARROW:
+                self._narrow(limits, gap)
             self._polish(limits, gap, PATIENCE)
         if not self._small and self._within(2 * gap):
             if size <= PROBE:
@@ -206,7 +211,7 @@ class PartSolver:
         if not self.offer(search.flow) and self.flow is None and missed <= 3:
             self.offer(solve_nearby(self.formulation, search.flow, limits, self._rng))
 
-    def _polish(self, limits: Limits, gap: float, patience: int) -> None:
+    def _polish(self, limits: Limits, gap: float, patience: int, *, nearby: bool = True) -> None:
         """Let the flows slip toward lower cost and repair them, and re-solve neighbourhoods."""
         failures, hard = 0, self.part.model.hard
         while failures < patience and not self._within(gap) and limits.seconds_left > 0:
@@ -218,9 +223,17 @@ class PartSolver:
                 self._repair(
                     search, max(self._force * self._rng.uniform(0.3, 0.8), FORCES[0] / 2), limits
                 )
-            if not self._within(gap) and (failures % PATIENCE == 0 or not hard):
+            if nearby and not self._within(gap) and (failures % PATIENCE == 0 or not hard):
                 self.offer(solve_nearby(self.formulation, self.flow, limits, self._rng))
             failures = 0 if self.cost - self.bound < 0.98 * before else failures + 1
+
+    def _narrow(self, limits: Limits, gap: float) -> None:
+        """Branch on the differences of flows, unless the local search alone closes the gap."""
+        self._polish(limits, gap, 1, nearby=False)
+        if not self._within(gap):
+            flow, bound = solve_differences(self.formulation, limits, gap / 2, NODES)
+            self._raise_bound(bound)
+            self.offer(flow)
 
     def _branch(self, limits: Limits, gap: float, nodes: int | None, *, lean: bool = False) -> None:
         formulation = self.formulation

@@ -86,9 +86,12 @@ def reflow(work: Reflow, first: int, end: int, demand: float) -> bool:
                 sink = node
         if sink < 0:
             return True
-        changed = True
+        changed, passes = True, 0
         while changed:
-            changed = False
+            # With very stiff arcs, rounding error can make a cycle seem to have a negative cost.
+            if passes > nodes:
+                return False
+            changed, passes = False, passes + 1
             for arc in range(first, end):
                 step = distance[tail[arc]] + stiffness[arc] * (1 + 2 * (flow[arc] - aim[arc]))
                 if flow[arc] < most[arc] and step < distance[head[arc]] - 1e-7:
