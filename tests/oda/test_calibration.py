@@ -97,12 +97,20 @@ def test_misfit_from_a_wrong_network_is_not_blamed_on_the_matrix():
 
 def test_a_mix_of_opposite_tastes_gets_no_contrary_advice():
     problem, _ = case(change=0.0)
-    rivals = problem.rival_loads()
+    rivals = problem.rival_loads(problem.reference > 0)
     mix = (rivals["a lower --wait-weight"] + rivals["a higher --wait-weight"]) / 2
     counts = replace(problem.counts, observed=problem.counts.matrix @ mix)
     doubt = network_doubt(replace(problem, counts=counts), 1.0)
     assert doubt.explained == pytest.approx(1)
     assert len(doubt.advice) < 2
+
+
+def test_trying_the_busy_destinations_first_changes_no_doubt(monkeypatch):
+    problem, _ = case(change=0.05, extra_penalty=5.0)
+    at_once = network_doubt(problem, 1.0)
+    monkeypatch.setattr(f"{network_doubt.__module__}.FEWEST_DESTINATIONS", 1)
+    assert at_once.variance.any()
+    assert network_doubt(problem, 1.0).variance == pytest.approx(at_once.variance)
 
 
 def test_the_right_network_is_not_doubted():

@@ -17,11 +17,13 @@ def rival_loads(
     origin: Ints,
     destination: Ints,
     demand: Floats,
+    pairs: Bools,
     *,
     method: str,
     threads: int,
 ) -> dict[str, Floats]:
-    """Return the flow on each edge under six other tastes, each named by the option to change."""
+    """Return the loads of some pairs under six other tastes, each named by the option to change."""
+    origin, destination, demand = origin[pairs], destination[pairs], demand[pairs]
     cost, frequency = graph.cost_min, graph.frequency
     step = PENALTY_STEP_MIN * np.isfinite(frequency)
     rivals = {

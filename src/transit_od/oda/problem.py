@@ -87,7 +87,7 @@ class Problem:
     length
         Each pair's expected cost in minutes, where known.
     rival_loads
-        Works out the reference's flow on each edge under other network options, where known.
+        Works out the loads of some pairs' reference under other network options, where known.
     """
 
     tail: Ints
@@ -101,7 +101,7 @@ class Problem:
     frozen: Bools | None = None
     seeded: Bools | None = None
     length: Floats | None = None
-    rival_loads: Callable[[], Mapping[str, Floats]] | None = None
+    rival_loads: Callable[[Bools], Mapping[str, Floats]] | None = None
 
     @property
     def edge_count(self) -> int:

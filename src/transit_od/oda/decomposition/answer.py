@@ -8,7 +8,7 @@ from transit_od import progress
 from transit_od.arrays import Floats, Ints
 from transit_od.assignment.loading import Traced
 from transit_od.oda import objective
-from transit_od.oda.decomposition.dual import Dual
+from transit_od.oda.decomposition.dual import Dual, Response
 from transit_od.oda.decomposition.whole_demand import whole_demand
 from transit_od.oda.decomposition.whole_flows import FlowRounder
 from transit_od.oda.solution import FlowBlock, Solution
@@ -17,8 +17,9 @@ from transit_od.parallel import in_order
 Blocks = Callable[[], Iterator[FlowBlock]]
 
 
-def continuous_answer(dual: Dual, demand: Floats, epsilon: float, bound: float) -> Solution:
+def continuous_answer(dual: Dual, at: Response, epsilon: float, bound: float) -> Solution:
     """Return the solution whose flows are worked out again, a block at a time, when asked for."""
+    model, demand = dual.model, at.demand
 
     def block(pairs: Ints) -> FlowBlock:
         traced = _blended(dual, pairs)
@@ -28,7 +29,12 @@ def continuous_answer(dual: Dual, demand: Floats, epsilon: float, bound: float) 
     def blocks() -> Iterator[FlowBlock]:
         return in_order(block, dual.routes.blocks(), dual.routes.workers)
 
-    return _solution(dual, demand, blocks, epsilon, bound)
+    if type(dual) is not Dual or (dual.flexible < 1).any():
+        return _solution(dual, demand, blocks, epsilon, bound)
+    # A rider's worth is their reward less their route cost, which spares a pass over all pairs.
+    cost = max(float(dual.reward(at.x) @ at.edge_flow - demand @ at.worth), 0.0)
+    cost += objective.demand_cost(model, demand).sum() + objective.misfit_cost(model, at.edge_flow)
+    return Solution(demand, at.edge_flow, blocks, cost, min(bound, cost), epsilon, "decomposition")
 
 
 def whole_answer(dual: Dual, demand: Floats, epsilon: float, bound: float, seed: int) -> Solution:

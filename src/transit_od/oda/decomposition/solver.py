@@ -78,11 +78,11 @@ def _solve_from(model: Model, dual: Dual, at: Response, epsilon: float, limits: 
         bound = max(bound, capped_bound)
     if model.integer:
         answer = whole_answer(dual, at.demand, epsilon, free_bound, limits.seed)
-        relaxed = continuous_answer(dual, at.demand, epsilon, bound)
+        relaxed = continuous_answer(dual, at, epsilon, bound)
         before = {"objective": relaxed.objective, "bound": relaxed.bound, "gap": relaxed.gap}
         answer = replace(answer, details={"before_rounding": before})
     else:
-        answer = continuous_answer(dual, at.demand, epsilon, bound)
+        answer = continuous_answer(dual, at, epsilon, bound)
     if _misses(model, answer.edge_flow, whole=model.integer):
         raise _unmet(
             model, dual, at._replace(edge_flow=answer.edge_flow), epsilon, None, proof=False
