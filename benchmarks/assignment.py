@@ -9,6 +9,7 @@ the demand; Dijkstra finds only shortest-path labels, and has no threads.
 import os
 import sys
 import time
+from functools import partial
 
 import numpy as np
 from cases import data_folder, print_header, print_row
@@ -21,14 +22,14 @@ from transit_od.assignment.assign import assign
 from transit_od.assignment.graph import RoutingGraph
 
 
-def best_seconds(work, repeats):
-    """Return the shortest wall time of some runs."""
-    times = []
-    for _ in range(repeats):
+def best_seconds(works, repeats):
+    """Return each work's shortest wall time. They take turns, so that a slow spell hits all."""
+    times = np.empty((repeats, len(works)))
+    for turn, index in np.ndindex(times.shape):
         started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
+        works[index]()
+        times[turn, index] = time.perf_counter() - started
+    return times.min(axis=0)
 
 
 def main(quick):
@@ -63,13 +64,12 @@ def main(quick):
     print(f"{nodes:,} nodes, {len(tail):,} edges, {len(targets):,} destinations.\n")
     print_header("threads", "ours, s", "AequilibraE, s", "ratio", "ours with detours, s", "ratio")
     for threads in sorted({1, os.cpu_count() or 1}):
-        peer = best_seconds(
-            lambda n=threads: engine.assign(origin, destination, trips, threads=n), repeats
-        )
-        own = [best_seconds(lambda n=threads, d=d: ours(n, d), repeats) for d in (0.0, 5.0)]
+        theirs = partial(engine.assign, origin, destination, trips, threads=threads)
+        works = [theirs, partial(ours, threads, 0.0), partial(ours, threads, 5.0)]
+        peer, *own = best_seconds(works, repeats)
         ratios = [f"{peer / seconds:.1f}" for seconds in own]
         print_row(threads, f"{own[0]:.2f}", f"{peer:.2f}", ratios[0], f"{own[1]:.2f}", ratios[1])
-    print(f"\nSciPy's Dijkstra, one thread: {best_seconds(floor, repeats):.2f} s.")
+    print(f"\nSciPy's Dijkstra, one thread: {best_seconds([floor], repeats)[0]:.2f} s.")
     difference = (expected_costs(engine, pairs) - pairs["cost_min"]).abs().max()
     print(f"Largest difference of expected cost in {len(pairs):,} pairs: {difference:.1e} min.")
 
