@@ -21,7 +21,9 @@ def main(quick):
         run_command("update", [*case_flags("bart-one-year"), whole])
     print_header("case", "pairs", "error", "time, s", "× Spiess's", "memory, GB", "× Spiess's")
     for label, flags in list(cases.items())[: 1 if quick else None]:
-        ours, peer = (run_command("update", [*flags, "--method", m]) for m in ("oda", "spiess"))
+        ours = run_command("update", flags)
+        if "--epsilon" not in flags:
+            peer = run_command("update", [*flags, "--method", "spiess"])
         print_row(
             label,
             f"{ours.summary['trips']['pairs']:,}",
