@@ -21,7 +21,7 @@ FEEDS = {
     "kl-rail": "2019-01-16",
     "nyc-subway": "2018-07-12",
     "samtrans": "2017-12-12",
-    "porto-alegre": "2019-05-02",
+    "berlin-subset": "2020-12-08",
 }
 OTHER_TASTES = {"boarding_penalty": 2, "walk_speed": 1.33, "walk_weight": 1, "walk_radius": 400}
 # What riders saw: network options, the spread of their times and headways, the counts' noise.
