@@ -59,8 +59,8 @@ def make_files(folder, days):
 
 
 def ours(folder):
-    from transit_od.adapters.counts import read_counts
     from transit_od.adapters.gtfs import read_feed
+    from transit_od.counts import read_counts
     from transit_od.network.build import build_network
     from transit_od.notes import Notes
     from transit_od.options.counts import CountOptions

@@ -7,7 +7,6 @@ from tests.demand import towns
 from transit_od.demand import seeding
 from transit_od.demand.seeding import seed_new_places
 from transit_od.notes import Notes
-from transit_od.options.matrices import MatrixOptions
 
 LINE = "ABCDEF"
 # A is the centre: most riders go there, or come from there.
@@ -25,7 +24,7 @@ def without(places):
 
 def seed(net, reference, rows, notes=None, **options):
     cells, counts = towns.cells(reference, net, **options), towns.counts(rows, net)
-    seeded = seed_new_places(cells, net, counts, notes or Notes(), options=MatrixOptions(**options))
+    seeded = seed_new_places(cells, net, counts, notes or Notes(), frozen=towns.frozen(**options))
     return seeded.set_index(["origin", "destination"])
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from tests.network import feeds
-from transit_od.adapters.counts import read_counts
+from transit_od.adapters.matrices import read_frozen
+from transit_od.counts import read_counts
 from transit_od.demand.cells import place_cells
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
@@ -32,8 +33,12 @@ def matrix(trips):
     return pd.DataFrame(rows, columns=["origin", "destination", "trips"])
 
 
+def frozen(**options):
+    return read_frozen(MatrixOptions(**options), Notes())
+
+
 def cells(trips, net, notes=None, **options):
-    return place_cells(matrix(trips), net, MatrixOptions(**options), notes or Notes(), name="od")
+    return place_cells(matrix(trips), net, frozen(**options), notes or Notes(), name="od")
 
 
 def line_counts(line, trips, *kinds):

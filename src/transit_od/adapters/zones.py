@@ -13,12 +13,12 @@ import pyarrow.parquet as pq
 import pyogrio
 import shapely
 
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables import Source, Table, plain_name, read_table, source_name
 from transit_od.errors import InputError
-from transit_od.network.earth import WGS84
+from transit_od.ids import some
 from transit_od.notes import Notes
 
+WGS84 = "EPSG:4326"
 _ID_COLUMNS = (
     *("zone_id", "zoneid", "zone", "taz_id", "tazid", "taz", "zone_no", "zone_code", "geoid"),
     *("id", "no", "code", "name"),

@@ -7,19 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.ids import describe_matches, match_ids, some
-from transit_od.adapters.matrices import ENDS, merge_cells, read_frozen, rename_places
 from transit_od.arrays import Bools
 from transit_od.errors import InputError
+from transit_od.ids import describe_matches, match_ids, some
 from transit_od.notes import Notes
-from transit_od.options.matrices import MatrixOptions
+from transit_od.pairs import ENDS, Frozen, merge_cells, rename_places
 
 if TYPE_CHECKING:
     from transit_od.network.model import Network
 
 
 def place_cells(
-    matrix: pd.DataFrame, network: Network, options: MatrixOptions, notes: Notes, *, name: str
+    matrix: pd.DataFrame, network: Network, frozen: Frozen | None, notes: Notes, *, name: str
 ) -> pd.DataFrame:
     """Match a matrix's places to the network's, and say what becomes of each cell.
 
@@ -43,27 +42,29 @@ def place_cells(
     placed = (cells["origin_node"] >= 0) & (cells["destination_node"] >= 0)
     kinds = pd.array(["same_place", "", "unreachable"], dtype="str")
     cells["status"] = kinds.take(np.select([same, placed], [0, 1], 2))
-    cells["frozen"] = frozen_cells(cells, options, notes, network)
+    cells["frozen"] = frozen_cells(cells, frozen, notes, network)
     return cells
 
 
 def frozen_cells(
-    cells: pd.DataFrame, options: MatrixOptions, notes: Notes, network: Network | None = None
+    cells: pd.DataFrame, table: Frozen | None, notes: Notes, network: Network | None = None
 ) -> Bools:
     """Tell which cells the table of frozen cells names. A blank in it stands for all places."""
     frozen = np.zeros(len(cells), dtype=bool)
-    if options.frozen is None:
+    if table is None:
         return frozen
-    table = read_frozen(options.frozen, options, notes)
     present = pd.concat([cells[end] for end in ENDS]).unique()
-    labels = pd.concat([table.frame[end] for end in ENDS])
+    labels = pd.concat([table.rules[end] for end in ENDS])
     ids = match_ids(labels, present)["id"]
     if network is not None:
-        ids = _match_places(table.frame, network)["id"].combine_first(ids)
+        ids = _match_places(table.rules, network)["id"].combine_first(ids)
     for end in ENDS:
-        unknown = table.frame[end].isin(ids.index[ids.isna()])
-        table.refuse(unknown, end, f"is not a place. The matrix has {some(present)}.")
-    rules = rename_places(table.frame, ids)
+        if len(unknown := table.rules[end][table.rules[end].isin(ids.index[ids.isna()])]):
+            raise InputError(
+                f"{table.name}, row {unknown.index[0]}, column {end}: {some(unknown)} is not a "
+                f"place. The matrix has {some(present)}."
+            )
+    rules = rename_places(table.rules, ids)
     used = np.zeros(len(rules), dtype=bool)
     for ends in (ENDS, ENDS[:1], ENDS[1:]):
         applies = (rules.notna() == rules.columns.isin(ends)).all(axis="columns").to_numpy()
@@ -73,7 +74,7 @@ def frozen_cells(
     if not used.all():
         notes.warn(
             f"{table.name}: some rows name no cell of the matrix "
-            f"({(~used).sum():,}, the first is row {table.row(int(np.argmin(used)))})."
+            f"({(~used).sum():,}, the first is row {rules.index[np.argmin(used)]})."
         )
     return frozen
 

@@ -8,17 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, diags_array
 
-from transit_od.adapters.ids import some
-from transit_od.adapters.matrices import ENDS
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.assign import expected_costs
 from transit_od.demand.balancing import balance
 from transit_od.demand.cells import frozen_cells
 from transit_od.demand.new_places import unexplained_ends
 from transit_od.demand.trip_ends import StopEdges
+from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
-from transit_od.options.matrices import MatrixOptions
+from transit_od.pairs import ENDS, Frozen
 
 if TYPE_CHECKING:
     from transit_od.network.model import Network
@@ -36,7 +35,7 @@ def seed_new_places(
     counts: Counts,
     notes: Notes,
     *,
-    options: MatrixOptions | None = None,
+    frozen: Frozen | None = None,
     threads: int = 1,
 ) -> pd.DataFrame:
     """Give a new place its neighbours' pattern of trips, scaled to its own counts.
@@ -45,8 +44,8 @@ def seed_new_places(
     ----------
     cells
         From :func:`transit_od.demand.cells.place_cells`.
-    options
-        Their frozen cells are not seeded, even where the reference does not list them.
+    frozen
+        These cells are not seeded, even where the reference does not list them.
 
     Returns
     -------
@@ -75,7 +74,7 @@ def seed_new_places(
         return cells
     seeds = _seeds(trips, ends, old, network, threads)
     together = pd.concat([seeds[ENDS], cells[ENDS]])
-    blocked = frozen_cells(together, options or MatrixOptions(), Notes(), network)[: len(seeds)]
+    blocked = frozen_cells(together, frozen, Notes(), network)[: len(seeds)]
     keys = pd.MultiIndex.from_frame(cells[ENDS])
     row = keys.get_indexer(pd.MultiIndex.from_frame(seeds[ENDS]))
     blocked |= np.append(cells["frozen"], False)[row]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from transit_od.adapters.matrices import read_frozen
 from transit_od.demand.cells import place_cells
 from transit_od.network.model import Network
 from transit_od.oda.problem import Counts
@@ -28,7 +29,8 @@ def assignment_alone(run: Run) -> Result:
     """Load a matrix on the network as it is."""
     network = read_network(run)
     matrix, name = read_trips(run, network, run.settings.inputs.demand)
-    cells = place_cells(matrix, network, run.settings.matrices, run.notes, name=name)
+    frozen = read_frozen(run.settings.matrices, run.notes)
+    cells = place_cells(matrix, network, frozen, run.notes, name=name)
     no_counts = Counts.on_edges(np.zeros(0, np.int64), np.zeros(0), len(network.edges))
     problem, cells = assign_cells(run, network, cells, no_counts, detours=False)
     with run.timed("tables", "Making the tables"):

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from transit_od.adapters.matrices import read_frozen
 from transit_od.adapters.problem_folder import ProblemFolder, problem_from_frames, read_problem
 from transit_od.adapters.problem_folder.read import TABLES
 from transit_od.demand.cells import frozen_cells
@@ -29,7 +30,8 @@ def solve_problem(run: Run, source: Any, comparison: Comparison | None = None) -
     problem, cells = folder.problem, folder.cells
     observations = Observations.of(folder.counts, problem.counts, "fit")
     observations = hold_out(run, observations, problem.tail, problem.head)
-    cells = cells.assign(frozen=frozen_cells(cells, run.settings.matrices, run.notes))
+    frozen = read_frozen(run.settings.matrices, run.notes)
+    cells = cells.assign(frozen=frozen_cells(cells, frozen, run.notes))
     frozen = cells.loc[cells["pair"] >= 0, "frozen"].to_numpy(copy=True)
     problem = replace(problem, counts=observations.fitted, frozen=frozen)
     fit = fit_counts(run, problem, comparison)

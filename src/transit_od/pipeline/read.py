@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from transit_od.adapters import counts as count_files
+from transit_od import counts as count_files
 from transit_od.adapters.gtfs import read_feed
 from transit_od.adapters.matrices import read_matrix
 from transit_od.adapters.zones import read_zones
@@ -103,7 +103,7 @@ def read_truth(run: Run, network: Network) -> pd.DataFrame | None:
     if source is None:
         return None
     matrix = read_matrix(_matrix_of(source)[0], options, run.notes)
-    cells = place_cells(matrix, network, options, run.notes, name="the truth")
+    cells = place_cells(matrix, network, None, run.notes, name="the truth")
     return cells.rename(columns={"reference": "trips"})
 
 

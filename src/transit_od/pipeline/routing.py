@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from transit_od.adapters.matrices import read_frozen
 from transit_od.arrays import Floats
 from transit_od.assignment.assign import assign
 from transit_od.assignment.rivals import rival_loads
@@ -25,17 +26,18 @@ from transit_od.pipeline.run import Run
 def starting_cells(run: Run, network: Network, fitted: Counts) -> pd.DataFrame:
     """Return the cells to update: the reference with its new places seeded, or a synthetic one."""
     source, options, notes = run.settings.inputs.reference, run.settings.matrices, run.notes
+    frozen = read_frozen(options, notes)
     if source is None:
         run.summary["synthetic_reference"] = True
         with run.timed("matrix", "Making a synthetic reference"):
             matrix = synthetic_prior(network, fitted, notes, threads=run.threads)
-            return place_cells(matrix, network, options, notes, name="the synthetic reference")
+            return place_cells(matrix, network, frozen, notes, name="the synthetic reference")
     matrix, name = read_trips(run, network, source)
     with run.timed("matrix", "Placing the matrix"):
-        cells = place_cells(matrix, network, options, notes, name=name)
+        cells = place_cells(matrix, network, frozen, notes, name=name)
         if options.seed_places:
             cells = seed_new_places(
-                cells, network, fitted, notes, options=options, threads=run.threads
+                cells, network, fitted, notes, frozen=frozen, threads=run.threads
             )
     return cells
 

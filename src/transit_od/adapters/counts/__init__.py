@@ -1,5 +1,1 @@
-"""Count tables, APC rows and fare taps, matched to a network."""
-
-from transit_od.adapters.counts.read import CountData, read_counts, read_tap_matrix
-
-__all__ = ["CountData", "read_counts", "read_tap_matrix"]
+"""Count files as tables with our column names, loaded or streamed."""

@@ -3,13 +3,13 @@
 from collections.abc import Collection, Mapping
 from enum import Enum
 
-from transit_od.adapters.counts.edges import KINDS
 from transit_od.adapters.gtfs.schema import WEEKDAYS
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables import plain_name
 from transit_od.errors import InputError
+from transit_od.ids import some
 from transit_od.notes import Notes
 
+KINDS = ("load", "boardings", "alightings", "entries", "exits")
 TEXTS = (
     *("kind", "stop_id", "to_stop_id", "route_id", "direction_id", "group", "trip_id"),
     *("vehicle_id", "card_id", "action", "transfer", "exit_stop_id", "service_id"),

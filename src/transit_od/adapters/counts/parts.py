@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters import limits
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables import Table
 from transit_od.errors import InputError
+from transit_od.ids import some
 
 
 @dataclass(frozen=True)

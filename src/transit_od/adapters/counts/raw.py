@@ -20,10 +20,10 @@ from transit_od.adapters.counts.columns import (
 )
 from transit_od.adapters.counts.engine import Engine, identifier
 from transit_od.adapters.counts.parts import join
-from transit_od.adapters.counts.times import local_seconds
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables import Source, Spelling, Table, plain_name, read_table
+from transit_od.adapters.tables.times import local_seconds
 from transit_od.errors import InputError
+from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
 

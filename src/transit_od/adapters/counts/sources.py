@@ -14,9 +14,9 @@ from transit_od.adapters.counts.columns import Form, form_of
 from transit_od.adapters.counts.parts import require_alike, visible_files
 from transit_od.adapters.counts.raw import LoadedTable, RawTable, Reader
 from transit_od.adapters.counts.streamed import StreamedTable, explained
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables import Source
 from transit_od.errors import InputError
+from transit_od.ids import some
 
 STREAM_ROWS = 200_000
 """A Parquet file with more rows is streamed, and so is every folder of them."""

@@ -12,11 +12,10 @@ import pyarrow as pa
 from transit_od.adapters.counts.columns import DATES, NUMBERS, TEXTS
 from transit_od.adapters.counts.engine import identifier, literal
 from transit_od.adapters.counts.raw import RawTable, Reader, day_numbers
-from transit_od.adapters.counts.times import UNIX_SECONDS
 from transit_od.adapters.tables import Table
 from transit_od.adapters.tables.numbers import BLANKS
+from transit_od.adapters.tables.times import DAY_S, UNIX_SECONDS
 from transit_od.errors import InputError
-from transit_od.network.window import DAY_S
 
 _NUMERIC = re.compile(r"U?(TINY|SMALL|BIG|HUGE)?INT|FLOAT|DOUBLE|DECIMAL")
 _FRACTIONAL = ("FLOAT", "DOUBLE", "DECIMAL")

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.ids import some
 from transit_od.arrays import Floats
 from transit_od.errors import InputError
+from transit_od.ids import some
 from transit_od.notes import Notes
 
 MAX_EMPTY_CELLS = 1_000_000

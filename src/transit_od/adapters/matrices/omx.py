@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters import limits
-from transit_od.adapters.ids import some
 from transit_od.adapters.matrices.dense import long_form, refuse_repeats
 from transit_od.adapters.tables.grid import cell_text
 from transit_od.errors import InputError
+from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.options.matrices import MatrixOptions
 

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.ids import some
-from transit_od.adapters.matrices.codes import ENDS, apply_codes, merge_cells
+from transit_od.adapters.matrices.codes import apply_codes
 from transit_od.adapters.matrices.omx import is_omx, read_omx
 from transit_od.adapters.matrices.square import find_corner, read_square
 from transit_od.adapters.matrices.write import unescape
@@ -24,8 +23,10 @@ from transit_od.adapters.tables import (
     source_name,
 )
 from transit_od.errors import InputError
+from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.options.matrices import MatrixOptions
+from transit_od.pairs import ENDS, Frozen, merge_cells
 
 _SUFFIXES = ("", "_id", "_stop_id", "_stop", "_station", "_zone", "_zone_id", "_taz", "_node")
 _NAMES = {
@@ -66,9 +67,11 @@ def read_matrix(
     return cells.reset_index(drop=True)
 
 
-def read_frozen(source: Source, options: MatrixOptions, notes: Notes) -> Table:
+def read_frozen(options: MatrixOptions, notes: Notes) -> Frozen | None:
     """Read a table of ``origin`` and ``destination``, in which a blank stands for all."""
-    table = read_table(source, notes, expected=ENDS)
+    if options.frozen is None:
+        return None
+    table = read_table(options.frozen, notes, expected=ENDS)
     if not any(end in table for end in ENDS):
         table.require(*ENDS)
     blank = pd.Series(np.nan, index=table.frame.index, dtype="str")
@@ -80,7 +83,7 @@ def read_frozen(source: Source, options: MatrixOptions, notes: Notes) -> Table:
     )
     if options.matrix_codes is not None:
         rules = apply_codes(rules, options.matrix_codes, Notes())
-    return Table(rules, table.name, table.rows)
+    return Frozen(table.name, rules.set_axis(table.rows))
 
 
 def _read_tabular(source: Source, name: str, options: MatrixOptions, notes: Notes) -> pd.DataFrame:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.ids import plain_id, some
 from transit_od.adapters.matrices.dense import long_form, refuse_repeats
 from transit_od.adapters.tables import Grid, Spelling, Table
 from transit_od.adapters.tables.grid import HEAD_ROWS, as_text, cell_text
 from transit_od.adapters.tables.header import TOTAL, check_widths
 from transit_od.arrays import Bools, Floats
 from transit_od.errors import InputError
+from transit_od.ids import plain_id, some
 from transit_od.notes import Notes
 
 _ORIGINS = re.compile(r"\b(origins?|entry|entries|from|productions?)\b", re.IGNORECASE)

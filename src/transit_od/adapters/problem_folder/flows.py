@@ -7,11 +7,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables import Table
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.proportions import Proportions, from_entries
 from transit_od.errors import InputError
+from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.oda.problem import Problem
 

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from transit_od.adapters.ids import describe_matches, match_ids, some
-from transit_od.adapters.matrices import ENDS, merge_cells, read_matrix, rename_places
+from transit_od.adapters.matrices import read_matrix
 from transit_od.adapters.problem_folder.flows import NOISE, unit_flows
 from transit_od.adapters.tables import Source, Table, read_table
 from transit_od.arrays import Floats, Ints
 from transit_od.assignment.proportions import Proportions
 from transit_od.errors import InputError
+from transit_od.ids import describe_matches, match_ids, some
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts, Problem
 from transit_od.options.matrices import MatrixOptions
+from transit_od.pairs import ENDS, merge_cells, rename_places
 
 TABLES = ("segments", "proportions", "reference", "counts")
 _SUFFIXES = (".parquet", ".csv", ".xlsx", ".omx")

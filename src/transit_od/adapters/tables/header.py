@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables.grid import HEAD_ROWS, Grid, Source, Spelling, as_text, cell_text
 from transit_od.adapters.tables.sources import read_grids
 from transit_od.adapters.tables.table import Table
 from transit_od.errors import InputError
+from transit_od.ids import some
 from transit_od.notes import Notes
 
 TOTAL = re.compile(

@@ -16,12 +16,12 @@ import pandas as pd
 import pyarrow as pa
 
 from transit_od.adapters import limits
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables.delimited import split_text
 from transit_od.adapters.tables.encoding import decode
 from transit_od.adapters.tables.grid import Grid, Source, Spelling
 from transit_od.adapters.tables.workbook import read_sheets
 from transit_od.errors import InputError
+from transit_od.ids import some
 from transit_od.notes import Notes
 
 _DAMAGE = (

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables import numbers
 from transit_od.adapters.tables.dates import date_readings
 from transit_od.adapters.tables.grid import TEXT, Spelling, as_text
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.errors import InputError
+from transit_od.ids import some
 from transit_od.notes import Notes
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import pandas as pd
 
 from transit_od.adapters import limits
-from transit_od.adapters.ids import some
 from transit_od.adapters.tables.grid import Grid
 from transit_od.errors import InputError
+from transit_od.ids import some
 
 _NEVER_CALCULATED = re.compile(rb"</f>(?:<v ?/>|<v></v>)?</c>")
 

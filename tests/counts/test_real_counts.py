@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.adapters.counts.cases import outcomes, read
+from tests.counts.cases import outcomes, read
 from transit_od.adapters.gtfs import read_feed
 from transit_od.network.build import build_network
 from transit_od.notes import Notes

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from transit_od.adapters.counts.edges import KEY, CountableEdges
+from transit_od.counts.edges import KEY, CountableEdges
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import OUT_OF_WINDOW, UNMATCHED, USED, settle
 from transit_od.arrays import Bools, Floats
+from transit_od.counts.accounting import OUT_OF_WINDOW, UNMATCHED, USED, settle
 from transit_od.network.model import Network
 from transit_od.network.service import trips_on
 from transit_od.network.window import DAY_S, seconds

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.adapters.counts.cases import frame, read, values
+from tests.counts.cases import frame, read, values
 from tests.samples import SPIESS_FLORIAN
 from transit_od import InputError, match_counts
 

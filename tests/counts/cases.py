@@ -5,7 +5,7 @@ import io
 import pandas as pd
 
 from tests.network import feeds
-from transit_od.adapters.counts import read_counts
+from transit_od.counts import read_counts
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
 

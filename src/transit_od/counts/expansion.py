@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.edges import PLACE
-from transit_od.adapters.counts.schedule import SLOT
+from transit_od.counts.edges import PLACE
+from transit_od.counts.schedule import SLOT
 from transit_od.notes import Notes
 
 _CONTRADICTED = 2.0

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from tests.adapters.counts.cases import frame, outcomes, read, values
+from tests.counts.cases import frame, outcomes, read, values
 from transit_od.adapters.counts.engine import Engine
 from transit_od.adapters.counts.raw import LoadedTable
 from transit_od.errors import InputError

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import COUNTED, OUTSIDE, Fate
+from transit_od.adapters.tables.times import CLOCK_ONLY, DAY_S
+from transit_od.counts.accounting import COUNTED, OUTSIDE, Fate
 from transit_od.errors import InputError
 from transit_od.network.model import Network
 from transit_od.network.window import parse_date
@@ -94,6 +95,24 @@ def thin_days(riders: pd.Series, usual: pd.Series) -> pd.Index:
     """Return the days that are too empty to be whole days of data. Both series are by day."""
     thin = (riders < _THIN_DAY * usual) & (usual >= _ENOUGH_TO_TELL)
     return riders.index[thin & (riders.index != NO_DAY)]
+
+
+def moment_of(column: str) -> str:
+    """Return SQL for a time, with a time of day put on its ``service_date`` if it has one."""
+    dated = f"CASE WHEN {column} < {CLOCK_ONLY} THEN coalesce(service_date, 0) ELSE 0 END"
+    return f"({column} + {float(DAY_S)} * {dated})"
+
+
+def day_and_clock(column: str, window_start: int, latest: str | None = None) -> tuple[str, str]:
+    """Return SQL for the day whose window a time could be in, and for the time on that day.
+
+    That day's window is the last to open at or before the time (or before ``latest``, SQL for
+    the seconds that a period lasts). Without any date the day is ``NO_DAY``.
+    """
+    moment = moment_of(column)
+    day = f"floor(({moment} + {latest or 0} - {window_start}) / {DAY_S})::BIGINT"
+    known = f"CASE WHEN {moment} >= {CLOCK_ONLY} THEN {day} END"
+    return f"coalesce({known}, service_date, {NO_DAY})", f"({moment} - {DAY_S} * {day})"
 
 
 def _limit(options: CountOptions, name: str) -> dt.date | None:

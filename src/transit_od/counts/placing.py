@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import (
+from transit_od.counts.accounting import (
     IGNORED,
     OUT_OF_WINDOW,
     OUTSIDE,
@@ -12,11 +12,11 @@ from transit_od.adapters.counts.accounting import (
     Ledger,
     settle,
 )
-from transit_od.adapters.counts.context import Context
-from transit_od.adapters.counts.schedule import calls_of
-from transit_od.adapters.counts.standards import UNTRUSTED_ORDER
-from transit_od.adapters.ids import some
+from transit_od.counts.context import Context
+from transit_od.counts.schedule import calls_of
+from transit_od.counts.standards import UNTRUSTED_ORDER
 from transit_od.errors import InputError
+from transit_od.ids import some
 
 TWICE = "the trip calls at this stop more than once, and the row does not say which time"
 

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.adapters.counts.cases import TRIPS, frame, network, outcomes, read, reasons, values
+from tests.counts.cases import TRIPS, frame, network, outcomes, read, reasons, values
 from tests.network import feeds
 from transit_od.adapters.counts import engine
 from transit_od.errors import InputError

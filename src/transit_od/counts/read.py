@@ -10,19 +10,19 @@ from pathlib import Path
 
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import IGNORED, OUTSIDE, UNMATCHED, Ledger
-from transit_od.adapters.counts.apc import read_apc
 from transit_od.adapters.counts.columns import Form, form_of, report_unread, unknown_form
-from transit_od.adapters.counts.context import Context, Reading
 from transit_od.adapters.counts.engine import Engine
-from transit_od.adapters.counts.matching import read_count_table
-from transit_od.adapters.counts.observations import count_form, observe
 from transit_od.adapters.counts.raw import RawTable, Reader
 from transit_od.adapters.counts.sources import open_tables
 from transit_od.adapters.counts.streamed import explained
-from transit_od.adapters.counts.taps import read_taps
-from transit_od.adapters.counts.totals import read_totals
 from transit_od.adapters.tables import Source
+from transit_od.counts.accounting import IGNORED, OUTSIDE, UNMATCHED, Ledger
+from transit_od.counts.apc import read_apc
+from transit_od.counts.context import Context, Reading
+from transit_od.counts.matching import read_count_table
+from transit_od.counts.observations import count_form, observe
+from transit_od.counts.taps import read_taps
+from transit_od.counts.totals import read_totals
 from transit_od.errors import InputError
 from transit_od.network.model import Network
 from transit_od.notes import Notes

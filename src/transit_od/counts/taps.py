@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import (
+from transit_od.adapters.counts.raw import RawTable
+from transit_od.counts.accounting import (
     IGNORED,
     OUT_OF_WINDOW,
     UNMATCHED,
@@ -11,13 +12,12 @@ from transit_od.adapters.counts.accounting import (
     Ledger,
     settle,
 )
-from transit_od.adapters.counts.context import Context, Reading
-from transit_od.adapters.counts.days import THIN, thin_days
-from transit_od.adapters.counts.edges import KEY
-from transit_od.adapters.counts.journeys import tap_matrix
-from transit_od.adapters.counts.matching import match_counts
-from transit_od.adapters.counts.raw import RawTable
-from transit_od.adapters.counts.tap_rows import (
+from transit_od.counts.context import Context, Reading
+from transit_od.counts.days import THIN, thin_days
+from transit_od.counts.edges import KEY
+from transit_od.counts.journeys import tap_matrix
+from transit_od.counts.matching import match_counts
+from transit_od.counts.tap_rows import (
     IN,
     NO_TRIP,
     OUT,
@@ -26,7 +26,7 @@ from transit_od.adapters.counts.tap_rows import (
     UNKNOWN,
     view_taps,
 )
-from transit_od.adapters.ids import some
+from transit_od.ids import some
 
 _ABOARD = {IN: "boardings", TRANSFER_IN: "boardings", OUT: "alightings", TRANSFER_OUT: "alightings"}
 _AT_GATE = {IN: "entries", OUT: "exits"}

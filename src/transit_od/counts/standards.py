@@ -1,9 +1,9 @@
 """What GTFS-ride and TIDES mean by their columns, as views in our own terms."""
 
-from transit_od.adapters.counts.accounting import IGNORED, UNMATCHED
-from transit_od.adapters.counts.context import Context
 from transit_od.adapters.counts.engine import literal
 from transit_od.adapters.counts.raw import RawTable
+from transit_od.counts.accounting import IGNORED, UNMATCHED
+from transit_od.counts.context import Context
 
 _TRIP = ("trip_id", "route_id", "direction_id")
 _APC = (

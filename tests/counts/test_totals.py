@@ -1,6 +1,6 @@
 import pytest
 
-from tests.adapters.counts.cases import outcomes, read, reasons, values
+from tests.counts.cases import outcomes, read, reasons, values
 from transit_od.errors import InputError
 
 

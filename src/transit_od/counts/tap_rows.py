@@ -2,14 +2,14 @@
 
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import Ledger
-from transit_od.adapters.counts.context import Context
-from transit_od.adapters.counts.placing import feed_trips
 from transit_od.adapters.counts.raw import RawTable
-from transit_od.adapters.counts.schedule import calls_of
-from transit_od.adapters.counts.standards import view_with_trips
-from transit_od.adapters.counts.times import day_and_clock
 from transit_od.adapters.tables import plain_name
+from transit_od.counts.accounting import Ledger
+from transit_od.counts.context import Context
+from transit_od.counts.days import day_and_clock
+from transit_od.counts.placing import feed_trips
+from transit_od.counts.schedule import calls_of
+from transit_od.counts.standards import view_with_trips
 
 IN, TRANSFER_IN, OUT, TRANSFER_OUT = "in", "transfer", "out", "transfer_out"
 NO_TRIP, UNKNOWN = "none", "unknown"

@@ -3,7 +3,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from tests.adapters.counts.cases import frame, network, outcomes, read, values
+from tests.counts.cases import frame, network, outcomes, read, values
 from transit_od.errors import InputError
 
 HEADER = "kind,stop_id,to_stop_id,route_id,direction_id,count\n"

@@ -1,6 +1,6 @@
 import pytest
 
-from tests.adapters.counts.cases import network
+from tests.counts.cases import network
 from transit_od.adapters.counts import sources
 
 

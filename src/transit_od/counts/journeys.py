@@ -2,11 +2,11 @@
 
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import Ledger
-from transit_od.adapters.counts.context import Context
 from transit_od.adapters.counts.raw import RawTable
-from transit_od.adapters.counts.tap_rows import IN, NO_TRIP, OUT, TRANSFER_IN, TRANSFER_OUT, UNKNOWN
-from transit_od.adapters.counts.times import moment_of
+from transit_od.counts.accounting import Ledger
+from transit_od.counts.context import Context
+from transit_od.counts.days import moment_of
+from transit_od.counts.tap_rows import IN, NO_TRIP, OUT, TRANSFER_IN, TRANSFER_OUT, UNKNOWN
 
 LONGEST_JOURNEY_S = 4 * 3600
 

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import pandas as pd
 
-from transit_od.adapters.counts.days import Days
-from transit_od.adapters.counts.edges import CountableEdges
 from transit_od.adapters.counts.engine import Engine
-from transit_od.adapters.counts.ids import FeedIds
 from transit_od.adapters.counts.raw import RawTable
+from transit_od.counts.days import Days
+from transit_od.counts.edges import CountableEdges
+from transit_od.counts.ids import FeedIds
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions

@@ -1,6 +1,6 @@
 import pytest
 
-from transit_od.adapters.ids import describe_matches, match_ids
+from transit_od.ids import describe_matches, match_ids
 
 IDS = ["007", "70011", "70012", "Hub", "01", "1"]
 NAMES = ["São Bento Station", "Park Station", "Park Station", "St. Mary Station", "Zoo", None]

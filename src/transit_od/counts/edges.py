@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import IGNORED, UNMATCHED, settle
+from transit_od.counts.accounting import IGNORED, UNMATCHED, settle
 from transit_od.network.model import Network
 
 KIND_OF_EDGE = {
@@ -13,7 +13,6 @@ KIND_OF_EDGE = {
     "access": "entries",
     "egress": "exits",
 }
-KINDS = tuple(KIND_OF_EDGE.values())
 GATE_KINDS = ("entries", "exits")
 PLACE = ["stop_id", "to_stop_id", "route_id", "direction_id"]
 KEY = ["kind", *PLACE]

@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from tests.adapters.counts.cases import frame, network, outcomes, read, reasons, values
-from transit_od.adapters.counts import read_tap_matrix
+from tests.counts.cases import frame, network, outcomes, read, reasons, values
+from transit_od.counts import read_tap_matrix
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions

@@ -4,8 +4,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import UNMATCHED, USED, Ledger, settle
-from transit_od.adapters.ids import describe_matches, match_ids, some
+from transit_od.counts.accounting import UNMATCHED, USED, Ledger, settle
+from transit_od.ids import describe_matches, match_ids, some
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import BLANK, IGNORED, UNMATCHED, USED, Ledger, settle
-from transit_od.adapters.counts.context import Context, Reading
-from transit_od.adapters.counts.edges import KEY, KINDS, PLACE, refuse_misshapen
+from transit_od.adapters.counts.columns import KINDS
 from transit_od.adapters.counts.raw import RawTable
-from transit_od.adapters.ids import some
+from transit_od.counts.accounting import BLANK, IGNORED, UNMATCHED, USED, Ledger, settle
+from transit_od.counts.context import Context, Reading
+from transit_od.counts.edges import KEY, PLACE, refuse_misshapen
+from transit_od.ids import some
 
 _SPELLINGS = {
     "load": ("loads", "onboard"),

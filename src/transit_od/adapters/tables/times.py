@@ -12,11 +12,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from transit_od.adapters.counts.days import NO_DAY
-from transit_od.adapters.tables import Table
 from transit_od.adapters.tables.numbers import BLANKS
-from transit_od.network.window import DAY_S
+from transit_od.adapters.tables.table import Table
 
+DAY_S = 86_400
 CLOCK_ONLY = 10 * DAY_S
 UNIX_SECONDS = (3e8, 5e9)
 """The range in which a bare number is a Unix time."""
@@ -75,21 +74,3 @@ def local_seconds(table: Table, column: str, zone: Callable[[], str]) -> pd.Seri
 def _numbers(text: pd.Series) -> pd.Series:
     text = text.astype("string").str.lstrip("+")
     return pd.Series(pa.array(text.mask(text == "")).cast("double").to_numpy(False))
-
-
-def moment_of(column: str) -> str:
-    """Return SQL for a time, with a time of day put on its ``service_date`` if it has one."""
-    dated = f"CASE WHEN {column} < {CLOCK_ONLY} THEN coalesce(service_date, 0) ELSE 0 END"
-    return f"({column} + {float(DAY_S)} * {dated})"
-
-
-def day_and_clock(column: str, window_start: int, latest: str | None = None) -> tuple[str, str]:
-    """Return SQL for the day whose window a time could be in, and for the time on that day.
-
-    That day's window is the last to open at or before the time (or before ``latest``, SQL for
-    the seconds that a period lasts). Without any date the day is ``NO_DAY``.
-    """
-    moment = moment_of(column)
-    day = f"floor(({moment} + {latest or 0} - {window_start}) / {DAY_S})::BIGINT"
-    known = f"CASE WHEN {moment} >= {CLOCK_ONLY} THEN {day} END"
-    return f"coalesce({known}, service_date, {NO_DAY})", f"({moment} - {DAY_S} * {day})"

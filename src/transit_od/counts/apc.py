@@ -5,16 +5,15 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import OUT_OF_WINDOW, OUTSIDE, USED, Ledger
-from transit_od.adapters.counts.context import Context, Reading
-from transit_od.adapters.counts.days import NO_DAY
-from transit_od.adapters.counts.expansion import expand
-from transit_od.adapters.counts.placing import TWICE, place
 from transit_od.adapters.counts.raw import RawTable
-from transit_od.adapters.counts.runs import MEASURES, TripSums
-from transit_od.adapters.counts.schedule import SLOT, days_late, line_stops
-from transit_od.adapters.counts.standards import UNTRUSTED_ORDER, view_apc
-from transit_od.adapters.counts.times import day_and_clock
+from transit_od.counts.accounting import OUT_OF_WINDOW, OUTSIDE, USED, Ledger
+from transit_od.counts.context import Context, Reading
+from transit_od.counts.days import NO_DAY, day_and_clock
+from transit_od.counts.expansion import expand
+from transit_od.counts.placing import TWICE, place
+from transit_od.counts.runs import MEASURES, TripSums
+from transit_od.counts.schedule import SLOT, days_late, line_stops
+from transit_od.counts.standards import UNTRUSTED_ORDER, view_apc
 from transit_od.network.model import Network
 
 _KEY = ["trip_id", "stop_id", "stop_sequence"]

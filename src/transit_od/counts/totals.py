@@ -6,16 +6,16 @@ This is also the form of GTFS-ride's ``ridership`` and of TIDES' ``station_activ
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.accounting import BLANK, COUNTED, UNMATCHED, USED, Ledger, settle
-from transit_od.adapters.counts.context import Context, Reading
-from transit_od.adapters.counts.days import NO_DAY, THIN, date_of, thin_days
-from transit_od.adapters.counts.edges import KEY, KINDS, PLACE
-from transit_od.adapters.counts.matching import NOT_A_KIND, kinds_of, match_counts
-from transit_od.adapters.counts.periods import Periods
-from transit_od.adapters.counts.profiles import add_loads
+from transit_od.adapters.counts.columns import KINDS
 from transit_od.adapters.counts.raw import RawTable
-from transit_od.adapters.counts.times import day_and_clock
 from transit_od.adapters.gtfs.schema import WEEKDAYS
+from transit_od.counts.accounting import BLANK, COUNTED, UNMATCHED, USED, Ledger, settle
+from transit_od.counts.context import Context, Reading
+from transit_od.counts.days import NO_DAY, THIN, date_of, day_and_clock, thin_days
+from transit_od.counts.edges import KEY, PLACE
+from transit_od.counts.matching import NOT_A_KIND, kinds_of, match_counts
+from transit_od.counts.periods import Periods
+from transit_od.counts.profiles import add_loads
 from transit_od.errors import InputError
 from transit_od.network.window import DAY_S
 

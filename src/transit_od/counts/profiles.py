@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.schedule import line_stops
+from transit_od.counts.schedule import line_stops
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 
