@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from transit_od.cli.flags import default_text, make_flag
-from transit_od.options.commands import OPTIONS, SECTIONS, option_names
+from transit_od.options.commands import COMMANDS, HEADINGS, OPTIONS, option_names
 
 PAGE = Path(__file__).with_name("options.md")
 MARK = "<!-- option_tables.py writes the rest of this page. -->\n"
@@ -16,28 +16,23 @@ MARK = "<!-- option_tables.py writes the rest of this page. -->\n"
 
 def row(name: str) -> str:
     """Return the table row of one option."""
-    flag, field = make_flag(name, ""), OPTIONS[name]
+    flag, field = make_flag(name), OPTIONS[name]
     spelled = " / ".join([*flag.opts, *flag.secondary_opts])
     if isinstance(flag.type, click.Choice):
         spelled += " " + "|".join(flag.type.choices)
     elif flag.metavar:
         spelled += f" {flag.metavar}"
-    commands = ", ".join(command for command in SECTIONS if name in option_names(command))
+    commands = ", ".join(command for command in COMMANDS if name in option_names(command))
     cells = f"`{spelled}`", default_text(field), field.metadata["help"], commands
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 
 
 def page() -> str:
     """Return the page, with its tables made anew."""
-    headings: dict[str, str] = {}
-    for sections in SECTIONS.values():
-        for heading, names in sections.items():
-            for name in names:
-                headings.setdefault(name, heading)
     lines = [PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK.strip()]
-    for heading in dict.fromkeys(headings.values()):
+    for heading in dict.fromkeys(HEADINGS.values()):
         lines += ["", f"### {heading}", "", "| option | default | meaning | commands |"]
-        lines += ["|---|---|---|---|", *(row(n) for n in headings if headings[n] == heading)]
+        lines += ["|---|---|---|---|", *(row(n) for n in HEADINGS if HEADINGS[n] == heading)]
     return "\n".join(lines) + "\n"
 
 

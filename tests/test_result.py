@@ -72,7 +72,7 @@ def test_a_damaged_folder_is_explained(tmp_path, spoil, message):
 def test_a_result_shows_itself():
     assert "for the old matrix" in repr(town())
     assert town().summary["evidence"]["verdict"][0] in town()._repr_html_()
-    assert transit_od.build_network(SPIESS_FLORIAN)._repr_html_() is None
+    assert "4 stops, 4 routes" in transit_od.build_network(SPIESS_FLORIAN)._repr_html_()
 
 
 def test_a_result_is_a_multigraph_with_its_loads():

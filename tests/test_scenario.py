@@ -5,7 +5,7 @@ import pytest
 
 from tests.samples import TOWN
 from transit_od.errors import InputError
-from transit_od.options.commands import OPTIONS, SECTIONS, Settings, option_names
+from transit_od.options.commands import COMMANDS, GROUPS, OPTIONS, option_names
 from transit_od.scenario import load_settings
 
 BASE = 'gtfs = "feed.zip"\ndate = 2025-03-12\nwindow = "07:00-09:00"\ncounts = "a.csv"\n'
@@ -24,7 +24,7 @@ def test_paths_are_relative_to_the_file(load, tmp_path):
     settings = load('validation = ["v/1.csv", "/data/2.csv"]\nout = "results"')
     assert settings.inputs.counts == (str(tmp_path / "a.csv"),)
     assert settings.inputs.validation == (str(tmp_path / "v/1.csv"), str(tmp_path / "/data/2.csv"))
-    assert settings.output.out == str(tmp_path / "results")
+    assert settings.run.out == str(tmp_path / "results")
     assert settings.inputs.date == dt.date(2025, 3, 12)
 
 
@@ -85,6 +85,6 @@ def test_what_is_missing_is_named():
 
 
 def test_each_option_is_declared_once_and_has_a_command():
-    declared = [field.name for group in fields(Settings)[1:] for field in fields(group.type)]
+    declared = [field.name for group in GROUPS.values() for field in fields(group)]
     assert sorted(declared) == sorted(OPTIONS)
-    assert {name for command in SECTIONS for name in option_names(command)} == set(OPTIONS)
+    assert {name for command in COMMANDS for name in option_names(command)} == set(OPTIONS)

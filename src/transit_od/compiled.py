@@ -7,14 +7,21 @@ from numba import njit, types
 from numba.extending import intrinsic
 
 
+def cached(function: Callable[..., Any], **flags: Any) -> Callable[..., Any]:
+    """Compile a function, and keep it on disk if there is a folder that can be written."""
+    try:
+        return njit(cache=True, **flags)(function)
+    except RuntimeError:  # Installed read-only, with no home: each process compiles for itself.
+        return njit(**flags)(function)
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that allocates nothing, cache it on disk, and let it run on threads.
 
     Without allocation there is no need to count references to arrays, which otherwise costs more
     than the work in small functions that are handed many of them.
     """
-    flags: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
-    return njit(**flags)(function)
+    return cached(function, nogil=True, error_model="numpy", _nrt=False)
 
 
 def _highest_bit(_typing_context: Any, _word: Any) -> Any:

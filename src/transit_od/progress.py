@@ -1,5 +1,6 @@
 """Progress of long steps. The library reports it; only a listener shows it."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -10,6 +11,7 @@ Advance = Callable[[float], None]
 Listener = Callable[[str, float | None], AbstractContextManager[Advance]]
 
 listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_seconds: ContextVar[dict[str, float]] = ContextVar("seconds")
 
 
 @contextmanager
@@ -22,3 +24,22 @@ def step(name: str, total: float | None = None) -> Iterator[Advance]:
     else:
         with show(name, total) as advance:
             yield advance
+
+
+@contextmanager
+def stopwatch() -> Iterator[dict[str, float]]:
+    """Yield the seconds that are spent meanwhile under each name of :func:`timed`."""
+    token = _seconds.set({})
+    try:
+        yield _seconds.get()
+    finally:
+        _seconds.reset(token)
+
+
+@contextmanager
+def timed(name: str, doing: str) -> Iterator[None]:
+    """Announce a stage of the work, and add its seconds to the timing of that name."""
+    start, seconds = time.perf_counter(), _seconds.get({})
+    with step(doing):
+        yield
+    seconds[name] = seconds.get(name, 0.0) + time.perf_counter() - start

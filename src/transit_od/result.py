@@ -15,9 +15,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from transit_od.errors import InputError
+from transit_od.options.spelling import spelled, spelled_errors
 from transit_od.outputs import files, select_link
 from transit_od.outputs.digest import digest
 from transit_od.outputs.folder import SUMMARY, writing
+from transit_od.outputs.od import places_without_trips
 from transit_od.outputs.summary import FORMAT_VERSION, input_paths, to_json
 from transit_od.progress import step
 
@@ -26,11 +28,21 @@ if TYPE_CHECKING:
     import networkx as nx
     from matplotlib.axes import Axes
 
+    from transit_od.network.model import Network
+
 _IN_MEMORY_BYTES = 200_000_000
 _GEOPACKAGE = (
     *("stops", "segments", "route_segments", "routes", "zones", "desire_lines"),
     *("od", "counts"),
 )
+
+
+@dataclass(frozen=True)
+class Built:
+    """A network to use again, and the options that were given for it."""
+
+    network: Network
+    given: Mapping[str, Any]
 
 
 @dataclass(eq=False, repr=False)
@@ -79,6 +91,12 @@ class Result:
     _model: bytes | None = None
     # A fresh result can work out flows that were too many to keep.
     _riders: Callable[[], Iterator[pa.Table]] | None = None
+    _built: Built | None = None
+
+    @property
+    def status(self) -> str | None:
+        """How the solve ended: ``optimal``, ``feasible`` or ``unverified``. None without one."""
+        return self.summary.get("status")
 
     @cached_property
     def proportions(self) -> pd.DataFrame | None:
@@ -86,6 +104,7 @@ class Result:
         packed = self._packed.get("proportions")
         return None if packed is None else pq.read_table(pa.BufferReader(packed)).to_pandas()
 
+    @spelled_errors()
     def write(self, out: str | os.PathLike[str]) -> Path:
         """Write the output folder, whole or not at all, and return its path.
 
@@ -93,6 +112,7 @@ class Result:
         """
         return write_result(self, Path(out).expanduser())
 
+    @spelled_errors()
     def select_link(
         self,
         segment_id: str | Sequence[str] = (),
@@ -148,12 +168,17 @@ class Result:
         return _plots().plot_change(self, against, ax=ax)
 
     def __repr__(self) -> str:
-        return digest(self.summary)
+        notes = [
+            f"\n{label:<10}{text}"
+            for label, key in (("Warning", "warnings"), ("Repair", "repairs"))
+            for text in self.summary[key]
+        ]
+        return spelled(digest(self.summary) + "".join(notes))
 
-    def _repr_html_(self) -> str | None:
+    def _repr_html_(self) -> str:
         from transit_od.outputs.report import notebook_view
 
-        return notebook_view(self) if "evidence" in self.summary else None
+        return notebook_view(self)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_riders": None}
@@ -172,6 +197,7 @@ class Result:
 TABLES = tuple(f.name for f in fields(Result) if f.name != "summary" and f.name[0] != "_")
 
 
+@spelled_errors()
 def open_result(folder: str | os.PathLike[str]) -> Result:
     """Open the output folder of an earlier run."""
     folder = Path(folder).expanduser()
@@ -219,10 +245,7 @@ def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = 
             (folder / f"{name}.parquet").write_bytes(packed)
         for name, kind in extra_files(summary["command"], summary["options"], synthetic).items():
             if kind == "matrix":
-                from transit_od.adapters.matrices import write_matrix
-
-                cells = tables["od"][["origin", "destination", "estimate"]]
-                write_matrix(cells.rename(columns={"estimate": "trips"}), folder / name)
+                _write_matrix(result, folder / name)
             elif kind == "geopackage":
                 layers = {name: tables[name] for name in _GEOPACKAGE if name in tables}
                 files.write_geopackage(layers, folder / name, synthetic)
@@ -234,6 +257,20 @@ def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = 
                 (folder / name).write_bytes(result._model)
         (folder / SUMMARY).write_text(to_json(summary), encoding="utf-8")
     return out
+
+
+def _write_matrix(result: Result, path: Path) -> None:
+    from transit_od.adapters.matrices import write_matrix
+
+    assert result.od is not None
+    cells = result.od[["origin", "destination", "estimate"]].rename(columns={"estimate": "trips"})
+    if path.suffix != ".csv":  # A package that reads it expects all its zones, in one order.
+        empty = places_without_trips(result.od, result.places, result.zones)
+        cells = pd.concat(
+            [cells, pd.DataFrame({"origin": empty, "destination": empty, "trips": 0})]
+        )
+    with files.failing_as_os_error():
+        write_matrix(cells, path)
 
 
 def _contents(path: Path) -> pa.Buffer:

@@ -7,19 +7,27 @@ from pathlib import Path
 from typing import Any
 
 from transit_od.errors import InputError
-from transit_od.options.commands import OPTIONS, Settings, option_names, resolve, unknown_option
+from transit_od.options.commands import (
+    OPPOSITES,
+    OPTIONS,
+    Settings,
+    is_path,
+    option_names,
+    resolve,
+    unknown_option,
+)
+from transit_od.options.fields import PathLike
 
-_OPPOSITES = {
-    field.metadata["off"][2:].replace("-", "_"): name
-    for name, field in OPTIONS.items()
-    if "off" in field.metadata
-}
+
+def load_settings(command: str, scenario: PathLike | None, given: Mapping[str, Any]) -> Settings:
+    """Return a command's settings, from a scenario file and the options that override it."""
+    return resolve(command, load_options(command, scenario, given))
 
 
-def load_settings(
-    command: str, scenario: str | os.PathLike[str] | None, given: Mapping[str, Any]
-) -> Settings:
-    """Return a command's settings: those of the scenario file, overridden by those given.
+def load_options(
+    command: str, scenario: PathLike | None, given: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Return the options of a scenario file, overridden by those given.
 
     One file serves every command: each takes the keys that it has a use for.
     """
@@ -30,7 +38,7 @@ def load_settings(
             stored.setdefault("demand", stored["reference"])
     known = option_names(command)
     kept = {name: value for name, value in stored.items() if name in known}
-    return resolve(command, kept | dict(_positive(*item) for item in given.items()))
+    return kept | dict(_positive(*item) for item in given.items())
 
 
 def sample_folder(name: str) -> Path:
@@ -40,7 +48,7 @@ def sample_folder(name: str) -> Path:
     return (installed if installed.is_dir() else package.parents[1] / "sample_feeds") / name
 
 
-def read_toml(source: str | os.PathLike[str]) -> dict[str, Any]:
+def read_toml(source: PathLike) -> dict[str, Any]:
     """Read a TOML file, with or without a byte-order mark."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(
@@ -67,7 +75,7 @@ def scenario_options(table: Mapping[str, Any], path: Path) -> dict[str, Any]:
             raise _unknown_key(key, value, path)
         if name in options:
             raise InputError(f"{path} sets {name!r} twice, once as {key!r}. Keep one of them.")
-        options[name] = _beside(value, path) if OPTIONS[name].metadata.get("path") else value
+        options[name] = _beside(value, path) if is_path(name) else value
     return options
 
 
@@ -79,8 +87,8 @@ def _unknown_key(key: str, value: Any, path: Path) -> InputError:
 
 def _positive(name: str, value: Any) -> tuple[str, Any]:
     """Read ``continuous = true`` as ``integer = false``, as the flags do."""
-    if name in _OPPOSITES and isinstance(value, bool):
-        return _OPPOSITES[name], not value
+    if name in OPPOSITES and isinstance(value, bool):
+        return OPPOSITES[name], not value
     return name, value
 
 

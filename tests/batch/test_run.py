@@ -62,7 +62,7 @@ def test_the_dataset_drops_a_scenario_that_now_fails(tmp_path, monkeypatch):
     batch, out = write_batch(tmp_path, [1, 2]), tmp_path / "out"
     outcomes(batch, out)
     (tmp_path / "counts-2025-03-01.csv").write_text("stop_id,count\nA,1\n")
-    monkeypatch.setattr(job, "run_update", lambda _: 1 / 0)
+    monkeypatch.setattr(job, "update", lambda *_: 1 / 0)
     index = transit_od.run_batch(batch, out)
     assert index["error"][0].startswith("ZeroDivisionError")
     assert estimates(out) == {"2025-03-02": 144}

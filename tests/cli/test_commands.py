@@ -7,7 +7,7 @@ import pytest
 
 from tests.samples import SAMPLES, SPIESS_FLORIAN, WU_LAM, contents, run, run_python
 from transit_od.cli import cli
-from transit_od.pipeline import fit, read
+from transit_od.pipeline import feed, fit
 
 PROBLEM = SAMPLES / "wu_lam" / "problem"
 
@@ -143,7 +143,7 @@ def test_a_fault_of_our_own_is_status_1_and_changes_nothing(earlier, monkeypatch
 
 
 def test_the_folder_is_checked_before_the_feed_is_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(read, "read_feed", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(feed, "read_feed", lambda *_: pytest.fail("the work began"))
     (tmp_path / "report.html").write_text("mine")
     done = run("update", SPIESS_FLORIAN, "--out", tmp_path)
     assert (done.exit_code, "report.html was not written by" in done.stderr) == (2, True)

@@ -14,7 +14,7 @@ from transit_od.oda.calibration.growth import estimate_growth
 from transit_od.oda.calibration.ladders import climb
 from transit_od.oda.calibration.network_doubt import network_doubt
 from transit_od.oda.problem import Counts, Problem
-from transit_od.oda.solve import solve
+from transit_od.oda.solve import crossed_counts, solve
 from transit_od.options.model import ModelOptions
 
 STOPS = 60
@@ -38,7 +38,7 @@ def case(*, noise=0.0, change=0.2, extra_penalty=0.0, seed=1):
     counts = Counts.on_edges(rides, observed, size)
     rivals = partial(rival_loads, graph, walks, origin, destination, reference)
     problem = Problem(graph.tail, graph.head, origin, destination, old.routes, reference, counts)
-    return replace(problem, rival_loads=partial(rivals, method="strategies", threads=1)), truth
+    return problem, truth, partial(rivals, method="strategies", threads=1)
 
 
 def settings_of(problem, **options):
@@ -87,34 +87,38 @@ def test_settings_that_are_given_are_kept():
 
 
 def test_misfit_from_a_wrong_network_is_not_blamed_on_the_matrix():
-    problem, truth = case(change=0.05, extra_penalty=5.0)
+    problem, truth, rivals = case(change=0.05, extra_penalty=5.0)
     notes = Notes()
-    aware = solve(problem, ModelOptions(), notes=notes)
-    unaware = solve(replace(problem, rival_loads=None), ModelOptions())
+    crossed = problem.counts.select(crossed_counts(problem, ModelOptions()))
+    problem = replace(problem, counts=crossed)
+    doubt = network_doubt(problem, estimate_growth(problem), rivals)
+    aware = solve(problem, ModelOptions(), notes=notes, doubt=doubt)
+    unaware = solve(problem, ModelOptions())
     assert "a higher --boarding-penalty" in " ".join(notes.warnings)
     assert rmse(aware.solution.demand, truth) < 0.9 * rmse(unaware.solution.demand, truth)
 
 
 def test_a_mix_of_opposite_tastes_gets_no_contrary_advice():
-    problem, _ = case(change=0.0)
-    rivals = problem.rival_loads(problem.reference > 0)
+    problem, _, loads = case(change=0.0)
+    rivals = loads(problem.reference > 0)
     mix = (rivals["a lower --wait-weight"] + rivals["a higher --wait-weight"]) / 2
     counts = replace(problem.counts, observed=problem.counts.matrix @ mix)
-    doubt = network_doubt(replace(problem, counts=counts), 1.0)
+    doubt = network_doubt(replace(problem, counts=counts), 1.0, loads)
     assert doubt.explained == pytest.approx(1)
     assert len(doubt.advice) < 2
 
 
 def test_trying_the_busy_destinations_first_changes_no_doubt(monkeypatch):
-    problem, _ = case(change=0.05, extra_penalty=5.0)
-    at_once = network_doubt(problem, 1.0)
+    problem, _, rivals = case(change=0.05, extra_penalty=5.0)
+    at_once = network_doubt(problem, 1.0, rivals)
     monkeypatch.setattr(f"{network_doubt.__module__}.FEWEST_DESTINATIONS", 1)
     assert at_once.variance.any()
-    assert network_doubt(problem, 1.0).variance == pytest.approx(at_once.variance)
+    assert network_doubt(problem, 1.0, rivals).variance == pytest.approx(at_once.variance)
 
 
 def test_the_right_network_is_not_doubted():
-    assert settings_of(case()[0])["misfit_from_network"] < 0.2
+    problem, _, rivals = case()
+    assert network_doubt(problem, estimate_growth(problem), rivals).explained < 0.2
 
 
 def test_a_holdout_takes_whole_runs_of_neighbours():

@@ -80,8 +80,8 @@ def test_flags_in_a_sentence_are_set_as_code():
     result = made_up_result()
     result.summary["evidence"] = evidence(result, ReportOptions())
     result.summary["evidence"]["verdict"].append("Give --holdout <b>.")
-    for source in (render_report(result), notebook_view(result)):
-        assert "Give <code>--holdout</code> &lt;b&gt;." in source
+    assert "Give <code>--holdout</code> &lt;b&gt;." in render_report(result)
+    assert "Give <code>holdout</code> &lt;b&gt;." in notebook_view(result)
 
 
 def test_a_result_without_a_network_has_figures_and_no_map():

@@ -37,7 +37,7 @@ def test_flows_too_many_to_store_are_still_there_when_fresh(tmp_path, monkeypatc
     monkeypatch.setattr(flows, "RIDERS_LIMIT", 3)
     fresh = transit_od.update(WU_LAM, out=tmp_path)
     assert fresh.select_link(from_stop_id="5")["flow"].sum() == 149
-    with pytest.raises(transit_od.InputError, match="--write-proportions"):
+    with pytest.raises(transit_od.InputError, match="write_proportions=True"):
         transit_od.open_result(tmp_path).select_link(from_stop_id="5")
 
 

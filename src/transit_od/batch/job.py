@@ -8,13 +8,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from transit_od.api import run_update
 from transit_od.batch.plan import Job
 from transit_od.errors import TransitODError
 from transit_od.notes import logger
+from transit_od.options.spelling import on_command_line, spelled
 from transit_od.outputs.folder import SUMMARY, is_intact
-from transit_od.pipeline.running import begin
-from transit_od.scenario import load_settings
+from transit_od.pipeline.running import on_network, prepare
+from transit_od.pipeline.update import update
 
 Row = dict[str, Any]
 
@@ -22,17 +22,21 @@ Row = dict[str, Any]
 _one_at_a_time = threading.Lock()
 
 
-def run_job(job: Job, out: Path) -> Row:
-    """Run a scenario unless its folder is done and unchanged, and return its row of the index."""
+def run_job(job: Job, out: Path, flags: bool) -> Row:
+    """Run a scenario unless its folder is done and unchanged, and return its row of the index.
+
+    ``flags`` tells a worker that the batch came from the command line.
+    """
+    on_command_line.set(flags)
     folder = out / "runs" / job.name
     with _one_at_a_time, _logging_as(job.name):
         try:
-            run = begin(load_settings("update", None, job.options | {"out": folder}))
+            plan = prepare("update", None, job.options | {"out": folder})
             if is_intact(folder):
                 stored = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-                if stored.get("fingerprint") == run.summary["fingerprint"]:
+                if stored.get("fingerprint") == plan.record["fingerprint"]:
                     return _row(job, "skipped", stored)
-            return _row(job, "done", run_update(run).summary)
+            return _row(job, "done", on_network(plan, update).summary)
         except Exception as error:  # Whatever goes wrong, the other scenarios still run.
             logger.debug("failed", exc_info=True)
             return failed_row(job, error)
@@ -42,7 +46,7 @@ def failed_row(job: Job, error: BaseException) -> Row:
     """Return the row of a scenario that failed."""
     expected = isinstance(error, TransitODError)
     return _identity(job, "failed") | {
-        "error": str(error) if expected else f"{type(error).__name__}: {error}",
+        "error": spelled(str(error)) if expected else f"{type(error).__name__}: {error}",
         "exit_code": error.exit_code if isinstance(error, TransitODError) else 1,
     }
 

@@ -1,9 +1,9 @@
 """Running the scenarios of a batch, here or on a Dask cluster."""
 
-import os
 import time
 from collections.abc import Generator, Sequence
 from contextlib import closing
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,26 +14,38 @@ from transit_od.batch.job import Row, failed_row, run_job
 from transit_od.batch.plan import Job, read_batch
 from transit_od.errors import InputError
 from transit_od.notes import logger
-from transit_od.options.run import OutputOptions, RunOptions
+from transit_od.options.commands import Update
+from transit_od.options.fields import PathLike
+from transit_od.options.run import RunOptions
+from transit_od.options.signatures import takes
+from transit_od.options.spelling import on_command_line
 from transit_od.outputs.folder import SUMMARY, check_folder
-from transit_od.outputs.summary import provenance
+from transit_od.pipeline.provenance import describe_inputs, provenance
 from transit_od.progress import step
 
 _CONNECT_TIMEOUT_S = 15
 
 
+@dataclass(frozen=True)
+class _File:
+    batch: PathLike
+
+
+@dataclass(frozen=True)
+class _Batch(Update, _File):
+    out: PathLike | None = None
+    scheduler: str | None = field(default=None, kw_only=True)
+
+
+@takes(_Batch)
 def run_batch(
-    batch: str | os.PathLike[str],
-    out: str | os.PathLike[str] | None = None,
-    *,
-    scheduler: str | None = None,
-    **options: Any,
+    batch: Any, out: Any = None, *, scheduler: Any = None, **options: Any
 ) -> pd.DataFrame:
     """Run the updates of a batch file, and return the index: one row a scenario.
 
     A scenario that fails does not stop the others and raises nothing: its ``outcome`` is
     ``"failed"``, with its ``error``. One that is done, with the same inputs and options, is
-    ``"skipped"``.
+    ``"skipped"``. The options of :func:`update` override those of every scenario.
 
     Parameters
     ----------
@@ -42,19 +54,17 @@ def run_batch(
     scheduler
         The address of a Dask scheduler, whose workers see the same files by the same paths.
         Without it the scenarios run in this process, one after another.
-    **options
-        Options of :func:`update`, which override those of every scenario.
     """
     started = time.perf_counter()
     RunOptions(threads=options.get("threads"))
     jobs, stored_out = read_batch(Path(batch), options)
-    target = OutputOptions(out=stored_out if out is None else out).out
+    target = RunOptions(out=stored_out if out is None else out).out
     if target is None:
         raise InputError("batch needs --out. Give it as an option or in the batch file.")
     folder = Path(target).expanduser().absolute()
     check_folder(folder, (INDEX, SUMMARY))
     check_folder(folder / "runs", ())
-    summary = provenance("batch", {**options, "out": folder}, {"batch": [batch]})
+    summary = provenance("batch", {**options, "out": folder}, describe_inputs({"batch": [batch]}))
 
     rows = {}
     finished = _here(jobs, folder) if scheduler is None else _on_dask(jobs, folder, scheduler)
@@ -75,7 +85,7 @@ def run_batch(
 
 def _here(jobs: Sequence[Job], out: Path) -> Generator[Row, None, None]:
     for job in jobs:
-        yield run_job(job, out)
+        yield run_job(job, out, on_command_line.get())
 
 
 def _on_dask(jobs: Sequence[Job], out: Path, scheduler: str) -> Generator[Row, None, None]:
@@ -96,7 +106,8 @@ def _on_dask(jobs: Sequence[Job], out: Path, scheduler: str) -> Generator[Row, N
     with client:
         if not client.nthreads():
             logger.warning("The scheduler has no workers yet. Waiting for one.")
-        futures = {client.submit(run_job, job, out, pure=False): job for job in jobs}
+        flags = on_command_line.get()
+        futures = {client.submit(run_job, job, out, flags, pure=False): job for job in jobs}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 row = future.result()

@@ -1,6 +1,6 @@
 """The ``transit-od`` command: flags to calls, and nothing else."""
 
-import io
+import os
 import sys
 
 from transit_od.cli.commands import cli
@@ -11,7 +11,11 @@ __all__ = ["cli", "main"]
 
 def main() -> None:
     """Run the command line."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # Not every terminal can show ε.
+    if sys.stdout is sys.__stdout__ and sys.stdout is not None and sys.stderr is not None:
+        # What compiled libraries print goes to standard error, so that --json stays JSON. And not
+        # every terminal can show ε.
+        encoding = sys.stdout.encoding
+        sys.stdout = os.fdopen(os.dup(1), "w", encoding=encoding, errors="backslashreplace")
+        os.dup2(2, 1)
     with stop_promptly():
         cli(prog_name="transit-od")

@@ -65,7 +65,7 @@ def command(name: str, *params: click.Parameter) -> Callable[[Callable[..., Show
 
 def _run(name: str, function: str, scenario: str | None, values: Any, *inputs: str) -> Shown:
     options = given(values)
-    out = load_settings(name, scenario, options).output.out
+    out = load_settings(name, scenario, options).run.out
     if out is None:
         raise InputError(f"{name} needs --out, the folder to write to.")
     if scenario is not None:
@@ -79,7 +79,7 @@ def _written(summary: dict[str, Any], out: Any) -> Shown:
 
 
 def _out(required: bool = True) -> Flag:
-    out = make_flag("out", "Output")
+    out = make_flag("out")
     out.required = required
     return out
 
@@ -94,7 +94,7 @@ def update(scenario: str | None, **values: Any) -> Shown:
     return _run("update", "update", scenario, values)
 
 
-@command("demo", _out(), make_flag("threads", "Output"))
+@command("demo", _out(), make_flag("threads"))
 def demo(out: str, threads: int | None) -> Shown:
     """Run update on a made-up town, whose true matrix is known.
 
@@ -141,7 +141,7 @@ def generate(**values: Any) -> Shown:
 @command(
     "study",
     _out(),
-    make_flag("threads", "Output"),
+    make_flag("threads"),
     Flag(["--quick"], "Output", is_flag=True, help="Run only a few small instances of each set."),
 )
 def study(out: str, threads: int | None, quick: bool) -> Shown:
@@ -154,7 +154,7 @@ def study(out: str, threads: int | None, quick: bool) -> Shown:
     "batch",
     click.Argument(["batch_file"], metavar="BATCH.toml"),
     _out(required=False),
-    make_flag("threads", "Output"),
+    make_flag("threads"),
     Flag(
         ["--scheduler"], "Output", metavar="ADDRESS", help="Run on this Dask scheduler's workers."
     ),
@@ -191,7 +191,7 @@ def select_link(
     out: str | None,
 ) -> Shown:
     """List who rides a segment, in the result of update, assign or solve."""
-    from transit_od.outputs.export import export_table
+    from transit_od.cli.export import export_table
     from transit_od.outputs.summary import plain
 
     result = transit_od.open_result(result_dir)

@@ -14,6 +14,7 @@ from transit_od import progress
 from transit_od.cli.interrupts import on_interrupt
 from transit_od.errors import TransitODError
 from transit_od.notes import logger
+from transit_od.options.spelling import on_command_line
 
 _SHOW_CURSOR = b"\x1b[?25h"
 
@@ -32,6 +33,7 @@ def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
     handler, level = _Messages(), logger.level
     logger.addHandler(handler)
     logger.setLevel(logging.DEBUG if verbose else logging.ERROR if quiet else logging.WARNING)
+    spelling = on_command_line.set(True)
     try:
         with ExitStack() as stack:
             if sys.stderr.isatty() and not quiet and os.environ.get("TERM") != "dumb":
@@ -51,6 +53,7 @@ def reporting(*, quiet: bool, verbose: bool) -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+        on_command_line.reset(spelling)
 
 
 @contextmanager

@@ -1,14 +1,15 @@
 """Flags, made from the fields of the option classes."""
 
 import typing
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
-from transit_od.options.commands import OPTIONS, SECTIONS
+from transit_od.errors import InputError
+from transit_od.options.commands import HEADINGS, OPTIONS, option_names
 from transit_od.options.fields import flag
 
 
@@ -17,9 +18,12 @@ class _NumberOrWord(click.ParamType):  # type: ignore[type-arg]
 
     name = "number"
 
+    def __init__(self, number: type) -> None:
+        self.number = number
+
     def convert(self, value: Any, param: Any, ctx: Any) -> Any:
         try:
-            return float(value)
+            return self.number(value)
         except ValueError:
             return value
 
@@ -57,11 +61,10 @@ class Command(click.Command):
 
 def flags_of(command: str) -> list[click.Parameter]:
     """Return the flags of one of the commands that take options."""
-    sections = SECTIONS[command].items()
-    return [make_flag(name, section) for section, names in sections for name in names]
+    return [make_flag(name) for name in option_names(command)]
 
 
-def make_flag(name: str, section: str) -> Flag:
+def make_flag(name: str) -> Flag:
     """Return the flag of an option. Its default stays with the option, and is only shown."""
     field = OPTIONS[name]
     kinds, spelled = _kinds(field.type), flag(name)
@@ -71,19 +74,20 @@ def make_flag(name: str, section: str) -> Flag:
         settings["default"] = None
     elif kinds & {dict, Mapping}:
         settings |= {"type": _Pair(), "multiple": True}
+    elif field.default == ():
+        settings["multiple"] = True
     elif tuple in kinds:
-        settings |= {"multiple": True} if Ellipsis in kinds else {"nargs": 2, "type": float}
-    elif float in kinds:
-        settings["type"] = _NumberOrWord() if str in kinds else float
-        settings["metavar"] = settings["metavar"] or "X"
-    elif int in kinds:
-        settings |= {"type": int, "metavar": settings["metavar"] or "N"}
+        settings |= {"nargs": 2, "type": float}
+    elif kinds & {float, int}:
+        number = float if float in kinds else int
+        settings["type"] = _NumberOrWord(number) if str in kinds else number
+        settings["metavar"] = settings["metavar"] or ("X" if number is float else "N")
     if choices := field.metadata.get("choices"):
         settings["type"] = click.Choice([choice for choice in choices if choice is not None])
-    repeat = " May be repeated." if Ellipsis in kinds else ""
+    repeat = " May be repeated." if field.default == () else ""
     default = default_text(field)
     text = field.metadata["help"] + repeat + (f"  [default: {default}]" if default else "")
-    return Flag([name, spelled], section, help=text, **settings)
+    return Flag([name, spelled], HEADINGS[name], help=text, **settings)
 
 
 def default_text(field: Field[Any]) -> str:
@@ -101,10 +105,19 @@ def given(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that were typed, so that only they override a scenario or a preset."""
     source = click.get_current_context().get_parameter_source
     return {
-        name: dict(value) if _kinds(OPTIONS[name].type) & {dict, Mapping} else value
+        name: _gathered(name, value) if _kinds(OPTIONS[name].type) & {dict, Mapping} else value
         for name, value in values.items()
         if source(name) is ParameterSource.COMMANDLINE
     }
+
+
+def _gathered(name: str, pairs: Sequence[tuple[str, str]]) -> dict[str, Any]:
+    """Return a mapping in which a key that was repeated has a list, if the option allows it."""
+    found = {key: list(dict.fromkeys(to for k, to in pairs if k == key)) for key, _ in pairs}
+    for key, values in found.items():
+        if len(values) > 1 and not _kinds(OPTIONS[name].type) & {list, tuple, Sequence}:
+            raise InputError(f"{flag(name)} gives {key} as {' and as '.join(values)}. Keep one.")
+    return {key: values if len(values) > 1 else values[0] for key, values in found.items()}
 
 
 def _kinds(annotation: Any) -> set[Any]:

@@ -13,6 +13,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from transit_od import scratch
 from transit_od.outputs import folder
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -56,7 +57,7 @@ def _stop(number: int) -> None:
     folder.moving.acquire()
     _stopping.set()
     try:
-        for work in tuple(folder.work_folders):
+        for work in tuple(scratch.in_use):
             shutil.rmtree(work, ignore_errors=True)
         for tidy_up in on_interrupt:
             tidy_up()

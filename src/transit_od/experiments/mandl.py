@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from transit_od import progress
+from transit_od.demand.cells import place_cells
 from transit_od.experiments import published
 from transit_od.experiments.markdown import PAPER
 from transit_od.experiments.trials import Case, run_oda
-from transit_od.pipeline.read import read_counts, read_network, read_trips
-from transit_od.pipeline.routing import assign_cells, starting_cells
-from transit_od.pipeline.run import Run
+from transit_od.notes import Notes
+from transit_od.pipeline.counts import read_counts
+from transit_od.pipeline.feed import read_network
+from transit_od.pipeline.matrix import read_trips
+from transit_od.pipeline.routing import assign_cells
 from transit_od.scenario import load_settings, sample_folder
 
 DRAWS = 10
@@ -20,14 +23,18 @@ PRINTED = ["epsilon", "oda_change", "oda_error", "oda_seconds"]
 
 def mandl_case() -> Case:
     """Read the sample feed as ``update`` does, with every segment counted."""
-    run = Run(load_settings("update", sample_folder("mandl") / "scenario.toml", {}), {})
-    network = read_network(run)
-    counts = read_counts(run, network, run.settings.inputs.counts).counts
-    cells = starting_cells(run, network, counts)
-    problem, cells = assign_cells(run, network, cells, counts, detours=False)
-    truth, _ = read_trips(run, network, run.settings.inputs.truth)
-    pairs = cells.loc[cells["pair"] >= 0, ["origin", "destination"]]
-    return Case(problem, pairs.merge(truth, how="left")["trips"].to_numpy(float))
+    settings = load_settings("update", sample_folder("mandl") / "scenario.toml", {})
+    inputs, notes = settings.inputs, Notes()
+    network = read_network(inputs, settings.network, notes)
+    counts = read_counts(inputs.counts, network, settings.counts, notes).counts
+    old, truth = (
+        read_trips(source, network, settings.matrices, settings.counts, notes)
+        for source in (inputs.reference, inputs.truth)
+    )
+    cells = place_cells(old.trips, network, None, notes, name=old.name)
+    routed = assign_cells(cells, network, counts, settings.assignment, notes, detours=False)
+    pairs = routed.cells.loc[routed.cells["pair"] >= 0, ["origin", "destination"]]
+    return Case(routed.problem, pairs.merge(truth.trips, how="left")["trips"].to_numpy(float))
 
 
 def mandl_table(*, quick: bool, threads: int) -> pd.DataFrame:

@@ -14,7 +14,8 @@ from transit_od.experiments.random_sets import comparison_table, epsilon_table, 
 from transit_od.experiments.wu_lam import wu_lam_tables
 from transit_od.notes import Notes
 from transit_od.outputs.folder import SUMMARY, check_folder, writing
-from transit_od.outputs.summary import plain, provenance, to_json
+from transit_od.outputs.summary import plain, to_json
+from transit_od.pipeline.provenance import provenance
 
 FIGURE_LINES = {"ed": 5, "ed-half": 2, "epsilon": None}
 """The lines of the instance that the paper draws from each set."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from transit_od.arrays import Floats
 from transit_od.errors import InfeasibleError, NoSolutionError
-from transit_od.experiments import baselines
+from transit_od.oda import baselines
 from transit_od.oda.problem import Problem
 from transit_od.oda.solution import Solution
 from transit_od.oda.solve import solve

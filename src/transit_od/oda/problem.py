@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -86,8 +86,6 @@ class Problem:
         Pairs whose reference is a guess: they are cheap to change, and (12) does not bind them.
     length
         Each pair's expected cost in minutes, where known.
-    rival_loads
-        Works out the loads of some pairs' reference under other network options, where known.
     """
 
     tail: Ints
@@ -101,7 +99,6 @@ class Problem:
     frozen: Bools | None = None
     seeded: Bools | None = None
     length: Floats | None = None
-    rival_loads: Callable[[Bools], Mapping[str, Floats]] | None = None
 
     @property
     def edge_count(self) -> int:

@@ -10,8 +10,9 @@ from transit_od.arrays import Bools
 from transit_od.errors import InfeasibleError, InputError, NoSolutionError
 from transit_od.notes import Notes
 from transit_od.oda.calibration import calibrate
+from transit_od.oda.calibration.network_doubt import NetworkDoubt
 from transit_od.oda.decomposition.dual import MANY_COUNTS
-from transit_od.oda.problem import Model, Problem
+from transit_od.oda.problem import Counts, Model, Problem
 from transit_od.oda.solution import Limits, Solution
 from transit_od.oda.solvers import check_solver, solve_model
 from transit_od.oda.verify import verify
@@ -32,9 +33,14 @@ class Update:
 
 
 def solve(
-    problem: Problem, options: ModelOptions, *, threads: int = 1, notes: Notes | None = None
+    problem: Problem,
+    options: ModelOptions,
+    *,
+    threads: int = 1,
+    notes: Notes | None = None,
+    doubt: NetworkDoubt | None = None,
 ) -> Update:
-    """Update the matrix and the proportions.
+    """Update the matrix and the proportions. ``doubt`` is of the counts that are crossed.
 
     Raises
     ------
@@ -46,9 +52,10 @@ def solve(
     notes = notes or Notes()
     check_solver(options)
     limits = Limits(time.monotonic() + options.time_limit, options.gap, threads, options.seed)
-    crossed = _crossed(problem, options, notes)
+    crossed = crossed_counts(problem, options)
+    _warn_of_uncrossed(problem.counts, crossed, notes)
     problem = replace(problem, counts=problem.counts.select(crossed))
-    model, settings = calibrate(problem, options, limits, notes)
+    model, settings = calibrate(problem, options, limits, notes, doubt)
     if options.epsilon == "search":
         model, solution = _search(model, options, limits, notes)
     else:
@@ -63,7 +70,7 @@ def solve(
     return Update(solution, model, crossed, settings)
 
 
-def _crossed(problem: Problem, options: ModelOptions, notes: Notes) -> Bools:
+def crossed_counts(problem: Problem, options: ModelOptions) -> Bools:
     """Return which counts some trip can cross, on its best routes or on a detour."""
     if not len(problem.reference):
         raise InputError(
@@ -71,8 +78,10 @@ def _crossed(problem: Problem, options: ModelOptions, notes: Notes) -> Bools:
             "Check the places of the matrix, the date and the window."
         )
     may_travel = (problem.reference > 0) | (options.objective == "absolute" and not options.bounds)
-    counts = problem.counts
-    crossed = counts.matrix @ problem.routes.open_edges(may_travel, problem.edge_count) > 0
+    return problem.counts.matrix @ problem.routes.open_edges(may_travel, problem.edge_count) > 0
+
+
+def _warn_of_uncrossed(counts: Counts, crossed: Bools, notes: Notes) -> None:
     missed = np.flatnonzero(~crossed & (counts.observed > 0))
     if len(missed):
         names = "; ".join(counts.names[row] for row in missed[:3])
@@ -83,7 +92,6 @@ def _crossed(problem: Problem, options: ModelOptions, notes: Notes) -> Bools:
         )
     if not crossed.any():
         notes.warn("No count is fitted, so the estimate says nothing that the reference did not.")
-    return crossed
 
 
 def _search(

@@ -1,4 +1,8 @@
-"""Which options each command takes, and the settings that they add up to."""
+"""Which options each command takes, and the settings that they add up to.
+
+A command's class inherits the groups of options that it takes. It is never built: it gives the
+command its flags, and its function a signature.
+"""
 
 import difflib
 import os
@@ -8,88 +12,71 @@ from typing import Any
 
 from transit_od.errors import InputError
 from transit_od.options.counts import CountOptions
-from transit_od.options.fields import flag
-from transit_od.options.matrices import MatrixOptions
-from transit_od.options.model import AssignmentOptions, ModelOptions, model_options
+from transit_od.options.fields import flag, several
+from transit_od.options.matrices import FrozenOptions, MatrixOptions
+from transit_od.options.model import (
+    AssignmentOptions,
+    ModelOptions,
+    RouteOptions,
+    SeedOptions,
+    model_options,
+)
 from transit_od.options.network import NetworkOptions
+from transit_od.options.reference import ReferenceOptions, SeedingOptions
 from transit_od.options.report import ReportOptions
-from transit_od.options.run import InputOptions, InstanceOptions, OutputOptions, RunOptions
+from transit_od.options.run import (
+    CountInputs,
+    DemandInputs,
+    FeedInputs,
+    FitOutputs,
+    FlowOutputs,
+    InputOptions,
+    InstanceOptions,
+    LayerOutputs,
+    MethodOptions,
+    OutputOptions,
+    RunOptions,
+    UpdateInputs,
+)
 
 
 @dataclass(frozen=True)
-class Settings:
-    """Every option of one run, checked."""
-
-    command: str
-    inputs: InputOptions
-    network: NetworkOptions
-    counts: CountOptions
-    matrices: MatrixOptions
-    assignment: AssignmentOptions
-    model: ModelOptions
-    instance: InstanceOptions
-    report: ReportOptions
-    run: RunOptions
-    output: OutputOptions
-
-    def values(self) -> dict[str, Any]:
-        """Return the value of each option that the command takes."""
-        groups = [getattr(self, group) for group in _GROUPS]
-        every = {name: getattr(group, name) for group in groups for name in _names(group)}
-        return {name: every[name] for name in option_names(self.command)}
-
-    def sources(self) -> dict[str, list[Any]]:
-        """Return the files and tables that the run reads, by option."""
-        found = {}
-        for name, value in self.values().items():
-            if OPTIONS[name].metadata.get("path") and name != "out" and value is not None:
-                found[name] = list(value) if isinstance(value, tuple) else [value]
-        return {name: sources for name, sources in found.items() if sources}
+class BuildNetwork(LayerOutputs, NetworkOptions, RunOptions, FeedInputs): ...
 
 
-def _names(group: Any) -> tuple[str, ...]:
-    return tuple(field.name for field in fields(group))
+@dataclass(frozen=True)
+class MatchCounts(CountOptions, CountInputs, BuildNetwork): ...
 
 
-_GROUPS: dict[str, Any] = {f.name: f.type for f in fields(Settings) if f.name != "command"}
-OPTIONS: dict[str, Field[Any]] = {f.name: f for group in _GROUPS.values() for f in fields(group)}
+@dataclass(frozen=True)
+class Assign(
+    RouteOptions, SeedingOptions, MatrixOptions, FlowOutputs, DemandInputs, BuildNetwork
+): ...
 
-_FEED = ("gtfs", "date", "window", "zones", "zone_id", "zone_crs")
-_NETWORK = {"Network": _names(NetworkOptions)}
-_COUNTS = {"Counts": _names(CountOptions)}
-_MATRIX = {"Matrix": _names(MatrixOptions)}
-_MODEL = {"Model": ("preset", "method", "holdout", *_names(ModelOptions))}
-_LAYERS = ("out", "threads", "geopackage")
 
-SECTIONS: dict[str, dict[str, tuple[str, ...]]] = {
-    "update": {
-        "Input": (*_FEED, "reference", "counts", "validation", "truth"),
-        "Output": (*_names(OutputOptions), "threads"),
-        **_NETWORK,
-        **_COUNTS,
-        **_MATRIX,
-        "Assignment": _names(AssignmentOptions),
-        **_MODEL,
-        "Report": _names(ReportOptions),
-    },
-    "network": {"Input": _FEED, "Output": _LAYERS, **_NETWORK},
-    "assign": {
-        "Input": (*_FEED, "demand"),
-        "Output": (*_LAYERS, "write_proportions", "desire_lines"),
-        **_NETWORK,
-        **_MATRIX,
-        "Assignment": ("assignment",),
-    },
-    "counts": {"Input": (*_FEED, "counts"), "Output": _LAYERS, **_NETWORK, **_COUNTS},
-    "solve": {
-        "Output": ("out", "threads", "write_matrix", "write_model"),
-        **_MODEL,
-        "Matrix": ("frozen",),
-    },
-    "generate": {"Instance": (*_names(InstanceOptions), "seed"), "Output": ("out", "threads")},
+@dataclass(frozen=True)
+class Update(
+    ReportOptions, ModelOptions, MethodOptions, AssignmentOptions, ReferenceOptions,
+    MatrixOptions, OutputOptions, UpdateInputs, MatchCounts,
+): ...  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Solve(FrozenOptions, ModelOptions, MethodOptions, FitOutputs, RunOptions): ...
+
+
+@dataclass(frozen=True)
+class Generate(RunOptions, SeedOptions, InstanceOptions): ...
+
+
+COMMANDS: dict[str, Any] = {
+    "update": Update,
+    "network": BuildNetwork,
+    "assign": Assign,
+    "counts": MatchCounts,
+    "solve": Solve,
+    "generate": Generate,
 }
-"""The options of each command, under the headings of its help."""
-
 REQUIRED = {
     "update": ("gtfs", "date", "window", "counts"),
     "network": ("gtfs", "date", "window"),
@@ -98,9 +85,80 @@ REQUIRED = {
 }
 
 
+@dataclass(frozen=True)
+class Settings:
+    """Every option of one run, checked.
+
+    Attributes
+    ----------
+    given
+        The options that the user set: by keyword, by flag, in a scenario, or when building the
+        network that is used. Neither a default nor a preset's value is among them.
+    """
+
+    command: str
+    given: frozenset[str]
+    inputs: InputOptions
+    run: RunOptions
+    output: OutputOptions
+    network: NetworkOptions
+    counts: CountOptions
+    matrices: MatrixOptions
+    reference: ReferenceOptions
+    assignment: AssignmentOptions
+    method: MethodOptions
+    model: ModelOptions
+    report: ReportOptions
+    instance: InstanceOptions
+
+    @property
+    def threads(self) -> int:
+        return self.run.cores
+
+    def values(self) -> dict[str, Any]:
+        """Return the value of each option that the command takes."""
+        groups = [getattr(self, group) for group in GROUPS]
+        every = {name: getattr(group, name) for group in groups for name in names_of(group)}
+        return {name: every[name] for name in option_names(self.command)}
+
+    def sources(self) -> dict[str, tuple[Any, ...]]:
+        """Return the files and tables that the run reads, by option."""
+        paths = {name: several(value) for name, value in self.values().items() if is_path(name)}
+        return {name: sources for name, sources in paths.items() if sources and name != "out"}
+
+
+def names_of(group: Any) -> tuple[str, ...]:
+    """Return the options of a group."""
+    return tuple(field.name for field in fields(group))
+
+
+GROUPS: dict[str, Any] = {f.name: f.type for f in fields(Settings)[2:]}
+OPTIONS: dict[str, Field[Any]] = {f.name: f for group in GROUPS.values() for f in fields(group)}
+_HEADINGS = {"inputs": "Input", "run": "Output", "method": "Model"}
+_HEADINGS |= dict.fromkeys(("matrices", "reference"), "Matrix")
+HEADINGS = {
+    name: _HEADINGS.get(key, key.title())
+    for key, group in GROUPS.items()
+    for name in names_of(group)
+}
+"""Where the help lists each option."""
+OPPOSITES = {
+    field.metadata["off"][2:].replace("-", "_"): name
+    for name, field in OPTIONS.items()
+    if "off" in field.metadata
+}
+"""Such as ``continuous``, which is ``integer`` turned off."""
+
+
 def option_names(command: str) -> list[str]:
-    """Return the options that a command takes."""
-    return [name for names in SECTIONS[command].values() for name in names]
+    """Return the options that a command takes, in the order of its help."""
+    taken = names_of(COMMANDS[command])
+    return [name for name in OPTIONS if name in taken]
+
+
+def is_path(name: str) -> bool:
+    """Tell whether an option names a file or a folder."""
+    return bool(OPTIONS[name].metadata.get("path"))
 
 
 def unknown_option(name: str, known: Collection[str], where: str) -> InputError:
@@ -119,28 +177,23 @@ def resolve(command: str, given: Mapping[str, Any]) -> Settings:
     for name in given:
         if name not in known:
             raise unknown_option(name, known, command)
-    paths = [name for name in given if OPTIONS[name].metadata.get("path")]
-    given = {**given, **{name: _source(name, given[name]) for name in paths}}
+    given = {k: _source(k, v) if is_path(k) else v for k, v in given.items() if v is not None}
     groups: dict[str, Any] = {}
-    for key, group in _GROUPS.items():
-        own = {name: given[name] for name in _names(group) if given.get(name) is not None}
+    for key, group in GROUPS.items():
+        own = {name: given[name] for name in names_of(group) if name in given}
         is_model = group is ModelOptions
         groups[key] = model_options(given.get("preset"), **own) if is_model else group(**own)
-    if command == "update" and given.get("reference") is None and groups["model"].growth == "auto":
+    if command == "update" and "reference" not in given and groups["model"].growth == "auto":
         # A synthetic reference is made at the level of these counts, so nothing has grown since.
         groups["model"] = replace(groups["model"], growth=1.0)
-    settings = Settings(command, **groups)
-    values = settings.values()
-    missing = [flag(name) for name in REQUIRED.get(command, ()) if _is_absent(values[name])]
-    if missing:
+    if missing := [flag(n) for n in REQUIRED.get(command, ()) if not several(given.get(n))]:
         raise InputError(
             f"{command} needs {', '.join(missing)}. Give each as an option or in a scenario file."
         )
+    settings = Settings(command, frozenset(given), **groups)
+    if (method := settings.method.method) != "oda" and settings.output.write_model:
+        raise InputError(f"--method {method} has no model. Leave out --write-model.")
     return settings
-
-
-def _is_absent(value: Any) -> bool:
-    return value is None or (isinstance(value, tuple) and not value)
 
 
 def _source(name: str, value: Any) -> Any:

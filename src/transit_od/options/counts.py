@@ -1,7 +1,7 @@
 """Options of count files."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from transit_od.errors import InputError
 from transit_od.options.fields import DECIMALS, flag, option, require_choice, require_number
@@ -12,24 +12,19 @@ ABSENT_STOPS = ("auto", "zero", "missing")
 TAP_PLACES = ("auto", "vehicle", "gate")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CountOptions:
     """How count tables, APC rows and fare taps are read."""
 
-    count_columns: dict[str, str] = field(
-        default_factory=dict,
-        metadata={
-            "help": "What the count files call a column, such as boardings=On. Repeat for each.",
-            "metavar": "OURS=THEIRS",
-        },
+    count_columns: dict[str, str] = option(
+        {},
+        "What the count files call a column, such as boardings=On. Repeat for each.",
+        metavar="OURS=THEIRS",
     )
-    count_aliases: dict[str, str] = field(
-        default_factory=dict,
-        metadata={
-            "help": "What the feed calls a stop, route, trip or direction of the count files. "
-            "Repeat for each.",
-            "metavar": "THEIRS=FEED",
-        },
+    count_aliases: dict[str, str] = option(
+        {},
+        "What the feed calls a stop, route, trip or direction of the count files. Repeat for each.",
+        metavar="THEIRS=FEED",
     )
     count_sheet: str | None = option(None, "The sheet of a workbook of counts.", metavar="NAME")
     count_encoding: str | None = option(

@@ -2,26 +2,60 @@
 
 import math
 import numbers
+import os
 from dataclasses import field
-from typing import Any
+from typing import Any, Protocol
 
 from transit_od.errors import InputError
 
 DECIMALS = ("point", "comma")
 
 
+class Table(Protocol):
+    """A DataFrame or an Arrow table."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+class Feed(Protocol):
+    """A ``gtfs_kit.Feed``."""
+
+    @property
+    def stop_times(self) -> Any: ...
+
+
+class Earlier(Protocol):
+    """The ``Result`` of an earlier step."""
+
+    @property
+    def summary(self) -> dict[str, Any]: ...
+
+
+PathLike = str | os.PathLike[str]
+Source = PathLike | Table
+
+
 def option(default: Any, help: str, **extra: Any) -> Any:
     """Declare a dataclass field that is also a flag and a key of scenario files.
 
-    ``extra`` may hold ``metavar``, ``choices``, ``off`` (the flag that makes a boolean false)
-    and ``path=True`` (a file, which a scenario gives relative to itself).
+    ``extra`` may hold ``metavar``, ``choices``, ``words`` (some of the values, where they are not
+    all), ``off`` (the flag that makes a boolean false) and ``path=True`` (a file, which a scenario
+    gives relative to itself, and which goes into the fingerprint).
     """
+    if isinstance(default, dict):
+        return field(default_factory=default.copy, metadata={"help": help, **extra})
     return field(default=default, metadata={"help": help, **extra})
 
 
 def flag(name: str) -> str:
     """Return the flag of an option."""
     return "--" + name.replace("_", "-")
+
+
+def several(value: Any) -> tuple[Any, ...]:
+    """Return the values of an option that takes one or a list."""
+    return () if value is None else tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
 def require_number(

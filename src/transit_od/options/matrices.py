@@ -1,16 +1,28 @@
 """Options of the reference or demand matrix."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from transit_od.errors import InputError
-from transit_od.options.fields import DECIMALS, option, require_choice
+from transit_od.options.fields import DECIMALS, Source, option, require_choice
 
 MATRIX_COLUMNS = ("origin", "destination", "trips")
 
 
-@dataclass(frozen=True)
-class MatrixOptions:
+@dataclass(frozen=True, kw_only=True)
+class FrozenOptions:
+    """What ``solve`` takes too."""
+
+    frozen: Source | None = option(
+        None,
+        "A table of cells that keep their reference: origin and destination, blank for all.",
+        metavar="FILE",
+        path=True,
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixOptions(FrozenOptions):
     """How the matrix is read, and which of its cells may change."""
 
     transpose: bool | None = option(
@@ -25,14 +37,12 @@ class MatrixOptions:
     matrix_lookup: str | None = option(
         None, "The lookup of an OMX file that holds the places' ids.", metavar="NAME"
     )
-    matrix_columns: dict[str, str] = field(
-        default_factory=dict,
-        metadata={
-            "help": "What a long matrix calls origin, destination or trips. Repeat for each.",
-            "metavar": "OURS=THEIRS",
-        },
+    matrix_columns: dict[str, str] = option(
+        {},
+        "What a long matrix calls origin, destination or trips. Repeat for each.",
+        metavar="OURS=THEIRS",
     )
-    matrix_codes: str | None = option(
+    matrix_codes: Source | None = option(
         None,
         "A table from the matrix's own labels (code) to stops or zones (stop_id or zone_id).",
         metavar="FILE",
@@ -44,21 +54,9 @@ class MatrixOptions:
     matrix_encoding: str | None = option(
         None, "The code page of a CSV matrix that is not Unicode, such as cp1250.", metavar="NAME"
     )
-    frozen: str | None = option(
-        None,
-        "A table of cells that keep their reference: origin and destination, blank for all.",
-        metavar="FILE",
-        path=True,
-    )
-    seed_places: bool = option(
-        True,
-        "Give trips to places that have counts but no trips in the reference.",
-        off="--no-seed-places",
-    )
 
     def __post_init__(self) -> None:
         require_choice("transpose", self.transpose, (True, False, None))
-        require_choice("seed_places", self.seed_places, (True, False))
         require_choice("matrix_decimal", self.matrix_decimal, (None, *DECIMALS))
         columns = self.matrix_columns
         if not isinstance(columns, Mapping) or not all(

@@ -21,15 +21,21 @@ OBJECTIVES = ("graded", "absolute")
 ASSIGNMENTS = ("strategies", "shortest-paths")
 
 
-@dataclass(frozen=True)
-class AssignmentOptions:
-    """How riders choose their routes."""
+@dataclass(frozen=True, kw_only=True)
+class RouteOptions:
+    """How riders choose their routes, in ``assign`` and in ``update``."""
 
     assignment: str = option(
         "strategies",
         "Spiess-Florian optimal strategies, or shortest paths with ties split equally.",
         choices=ASSIGNMENTS,
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class AssignmentOptions(RouteOptions):
+    """The routes of an update."""
+
     detour: float = option(
         5.0,
         "The most that one step off a pair's best routes may add to its cost.",
@@ -41,8 +47,15 @@ class AssignmentOptions:
         require_number("detour", self.detour)
 
 
-@dataclass(frozen=True)
-class ModelOptions:
+@dataclass(frozen=True, kw_only=True)
+class SeedOptions:
+    """What ``generate`` takes too."""
+
+    seed: int = option(0, "Seed of every random choice.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions(SeedOptions):
     """The settings of ODA-MILP(ε). Build with :func:`model_options` to start from a preset."""
 
     objective: str = option("graded", "The cost of changing a cell.", choices=OBJECTIVES)
@@ -86,10 +99,10 @@ class ModelOptions:
         "auto, milp (the reduced model on HiGHS), decomposition, literal (the paper's model on "
         "HiGHS), or the name of a PuLP solver to run the literal model on.",
         metavar="NAME",
+        words=("auto", "milp", "decomposition", "literal"),
     )
     time_limit: float = option(300.0, "Time for the solve.", metavar="SECONDS")
     gap: float = option(0.01, "Stop within this share of the bound.", metavar="SHARE")
-    seed: int = option(0, "Seed of every random choice.")
 
     def __post_init__(self) -> None:
         require_choice("objective", self.objective, OBJECTIVES)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from transit_od.options.fields import option, require_number
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class NetworkOptions:
     """What waiting, boarding and walking cost a rider."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from transit_od.options.fields import option, require_number
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ReportOptions:
     """Where the report draws its lines."""
 

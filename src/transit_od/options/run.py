@@ -1,11 +1,21 @@
 """Options that say what a run reads, how it runs and what it writes."""
 
+import datetime as dt
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from transit_od.errors import InputError
-from transit_od.options.fields import flag, option, require_choice, require_number
+from transit_od.options.fields import (
+    Earlier,
+    Feed,
+    PathLike,
+    Source,
+    option,
+    require_choice,
+    require_number,
+    several,
+)
 from transit_od.options.model import PRESETS
 
 METHODS = ("oda", "spiess", "augmented-lagrangian", "ipf")
@@ -13,18 +23,21 @@ MATRIX_FORMATS = ("csv", "omx")
 MODEL_FORMATS = ("lp", "mps")
 SETS = ("ed", "ed-half", "epsilon")
 _FILE = {"metavar": "FILE", "path": True}
+Counted = Source | Earlier
 
 
-@dataclass(frozen=True)
-class InputOptions:
-    """What a run reads. In Python a file may also be a DataFrame, an Arrow table or a Feed."""
+@dataclass(frozen=True, kw_only=True)
+class FeedInputs:
+    """What a network is built from."""
 
-    gtfs: Any = option(None, "The GTFS feed, a zip or a folder.", **_FILE)
-    date: Any = option(None, "The service date, as 2019-02-27 or 20190227.", metavar="DATE")
-    window: Any = option(
+    gtfs: PathLike | Feed | None = option(None, "The GTFS feed, a zip or a folder.", **_FILE)
+    date: str | dt.date | None = option(
+        None, "The service date, as 2019-02-27 or 20190227.", metavar="DATE"
+    )
+    window: str | Sequence[str] | None = option(
         None, "Half-open, in service-day time; may pass 24:00.", metavar="HH:MM-HH:MM"
     )
-    zones: Any = option(
+    zones: Source | None = option(
         None, "Zone polygons or centroids, in any common GIS format and CRS.", **_FILE
     )
     zone_id: str | None = option(None, "The column that names the zones.", metavar="COLUMN")
@@ -33,29 +46,46 @@ class InputOptions:
         "The zones' coordinate system, if their file names none or a wrong one.",
         metavar="CRS",
     )
-    reference: Any = option(
+
+
+@dataclass(frozen=True, kw_only=True)
+class CountInputs:
+    counts: Counted | Sequence[Counted] = option((), "Counts, APC rows or fare taps.", **_FILE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandInputs:
+    demand: Source | Earlier | None = option(None, "The matrix to assign.", **_FILE)
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpdateInputs(CountInputs):
+    reference: Source | Earlier | None = option(
         None,
         "The old matrix, an earlier result or a table of taps in and out. Without it, a "
         "synthetic one is built from the counts.",
         **_FILE,
     )
-    demand: Any = option(None, "The matrix to assign.", **_FILE)
-    counts: tuple[Any, ...] = option((), "Counts, APC rows or fare taps.", **_FILE)
-    validation: tuple[Any, ...] = option((), "Counts that are scored and never fitted.", **_FILE)
-    truth: Any = option(
+    validation: Counted | Sequence[Counted] = option(
+        (), "Counts that are scored and never fitted.", **_FILE
+    )
+    truth: Source | Earlier | None = option(
         None, "A known matrix to score the estimate against; never fitted.", **_FILE
     )
 
+
+@dataclass(frozen=True, kw_only=True)
+class InputOptions(UpdateInputs, DemandInputs, FeedInputs):
+    """What a run reads. In Python a file may also be a DataFrame, an Arrow table or a Feed."""
+
     def __post_init__(self) -> None:
         for name in ("counts", "validation"):
-            value = getattr(self, name)
-            sources = tuple(value) if isinstance(value, list | tuple) else (value,)
-            object.__setattr__(self, name, sources)
+            object.__setattr__(self, name, several(getattr(self, name)))
 
 
-@dataclass(frozen=True)
-class RunOptions:
-    """How a run goes about its work."""
+@dataclass(frozen=True, kw_only=True)
+class MethodOptions:
+    """Which method fits the counts, and which of them it sees."""
 
     preset: str | None = option(
         None, "Start from the paper's settings; other options override it.", choices=(*PRESETS,)
@@ -68,13 +98,26 @@ class RunOptions:
     holdout: float = option(
         0.0, "Withhold this share of the counts, in runs, and score on them.", metavar="SHARE"
     )
-    threads: int | None = option(None, "Threads to use. By default, all cores.", metavar="N")
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
         require_number("holdout", self.holdout, high=0.9)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    """What every command takes."""
+
+    out: PathLike | None = option(
+        None, "The output folder. Other files in it are left alone.", metavar="DIR", path=True
+    )
+    threads: int | None = option(None, "Threads to use. By default, all cores.", metavar="N")
+
+    def __post_init__(self) -> None:
         if self.threads is not None:
             require_number("threads", self.threads, low=1, whole=True)
+        if self.out is not None and not (isinstance(self.out, str | os.PathLike) and self.out):
+            raise InputError(f"--out is {self.out!r}. Give the path of a folder.")
 
     @property
     def cores(self) -> int:
@@ -84,42 +127,46 @@ class RunOptions:
         return min(int(self.threads or available), available)
 
 
-@dataclass(frozen=True)
-class OutputOptions:
-    """What a run writes besides its usual files."""
-
-    out: Any = option(
-        None, "The output folder. Other files in it are left alone.", metavar="DIR", path=True
+@dataclass(frozen=True, kw_only=True)
+class LayerOutputs:
+    geopackage: bool = option(
+        False, "Write all layers to one GeoPackage too.", off="--no-geopackage"
     )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FlowOutputs(LayerOutputs):
     write_proportions: bool = option(
         False, "Write each pair's proportions and flows, by segment.", off="--no-write-proportions"
     )
-    write_matrix: tuple[str, ...] = option(
+    desire_lines: int = option(10_000, "Draw the N largest pairs as desire lines.", metavar="N")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOutputs:
+    write_matrix: str | Sequence[str] = option(
         (), "Write the estimate in this format too.", choices=MATRIX_FORMATS
     )
     write_model: str | None = option(
         None, "Write the paper's literal model, at the final ε.", choices=MODEL_FORMATS
     )
-    geopackage: bool = option(
-        False, "Write all layers to one GeoPackage too.", off="--no-geopackage"
-    )
-    desire_lines: int = option(10_000, "Draw the N largest pairs as desire lines.", metavar="N")
+
+
+@dataclass(frozen=True, kw_only=True)
+class OutputOptions(FitOutputs, FlowOutputs):
+    """What a run writes besides its usual files."""
 
     def __post_init__(self) -> None:
         for name in ("write_proportions", "geopackage"):
             require_choice(name, getattr(self, name), (True, False))
-        formats = self.write_matrix
-        formats = tuple(formats) if isinstance(formats, list | tuple) else (formats,)
-        for name in formats:
+        for name in several(self.write_matrix):
             require_choice("write_matrix", name, MATRIX_FORMATS)
-        object.__setattr__(self, "write_matrix", tuple(dict.fromkeys(formats)))
+        object.__setattr__(self, "write_matrix", tuple(dict.fromkeys(several(self.write_matrix))))
         require_choice("write_model", self.write_model, (None, *MODEL_FORMATS))
         require_number("desire_lines", self.desire_lines, whole=True)
-        if self.out is not None and not (isinstance(self.out, str | os.PathLike) and self.out):
-            raise InputError(f"{flag('out')} is {self.out!r}. Give the path of a folder.")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class InstanceOptions:
     """Which of the paper's random instances to generate."""
 

@@ -10,8 +10,13 @@ Lines = Iterator[tuple[str, str]]
 
 def digest(summary: Summary) -> str:
     """Return the main figures of a summary, one labelled line each."""
+    return "\n".join(f"{label:<10}{text}" for label, text in main_figures(summary))
+
+
+def main_figures(summary: Summary) -> list[tuple[str, str]]:
+    """Return the label and the text of each line."""
     parts = (_network, _trips, _solve, _fit, _counts, _accuracy, _notes)
-    return "\n".join(f"{label:<10}{text}" for part in parts for label, text in part(summary))
+    return [line for part in parts for line in part(summary)]
 
 
 def counted(number: float, noun: str) -> str:
@@ -91,5 +96,5 @@ def _accuracy(summary: Summary) -> Lines:
 def _notes(summary: Summary) -> Lines:
     if notes := _sizes({name: len(summary[name]) for name in ("warnings", "repairs")}):
         yield "Notes", f"{notes}, listed in the summary"
-    if "evidence" in summary and summary["command"] == "update":
+    if "evidence" in summary and summary.get("command") == "update":
         yield "Verdict", summary["evidence"]["verdict"][0]

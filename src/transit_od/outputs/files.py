@@ -1,7 +1,8 @@
 """Tables to Parquet, GeoParquet and GeoPackage, and back."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -73,6 +74,16 @@ def read_parquet(path: Path) -> pd.DataFrame:
         raise InputError(f"Cannot read {path}: {error}. Run the command again.") from error
 
 
+@contextmanager
+def failing_as_os_error() -> Iterator[None]:
+    """Treat a failure of GDAL or HDF5 as what it nearly always is: a disk that takes no more."""
+    try:
+        yield
+    except RuntimeError as error:
+        raise OSError(str(error).strip().splitlines()[-1]) from error
+
+
+@failing_as_os_error()
 def write_geopackage(tables: Mapping[str, pd.DataFrame], path: Path, synthetic: bool) -> None:
     """Write layers, and tables without geometry, to one GeoPackage."""
     import pyogrio

@@ -2,7 +2,7 @@
 
 Files are written to a hidden folder and moved into place when all are there. A list of them,
 with their hashes, stays in the output folder: a file is ours to replace only if it is listed and
-has not changed since.
+has not changed since. Processes that write one folder take turns to move their files.
 """
 
 import hashlib
@@ -12,13 +12,14 @@ import os
 import shutil
 import threading
 import time
-import uuid
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from transit_od.errors import InputError
 from transit_od.notes import logger
+from transit_od.outputs.lock import locked
+from transit_od.scratch import scratch_folder
 
 MANIFEST = ".transit-od.json"
 SUMMARY = "summary.json"
@@ -27,8 +28,6 @@ _ABANDONED_AFTER_S = 24 * 3600
 
 moving = threading.Lock()
 """Held while files move into place. Whoever ends the process abruptly takes it first."""
-work_folders: set[Path] = set()
-"""The hidden folders that this process is writing to."""
 
 
 def file_hash(path: Path) -> str:
@@ -66,6 +65,14 @@ def check_folder(out: Path, names: Collection[str], inputs: Collection[Path] = (
         raise InputError(f"--out {out}: {nearest} is not a folder. Give another --out.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise InputError(f"--out {out}: no permission to write in {nearest}. Give another --out.")
+    try:
+        _check_names(out, names, inputs)
+    except InputError:  # It may only look so because another process is moving its files in.
+        with locked(out, moving):
+            _check_names(out, names, inputs)
+
+
+def _check_names(out: Path, names: Collection[str], inputs: Collection[Path]) -> None:
     listed, read = listed_files(out), {path.resolve() for path in inputs}
     for name in sorted(names):
         path = out / name
@@ -93,44 +100,46 @@ def writing(
     they are added where absent, and no later run replaces or removes them.
     """
     check_folder(out, ())
-    work = _work_parent(out.resolve()) / f"{_WORK_PREFIX}{uuid.uuid4().hex[:12]}"
-    work_folders.add(work)
     try:
-        (work / "new").mkdir(parents=True)
-        yield work / "new"
-        _publish(work, out, inputs, copies or {})
+        with scratch_folder(_work_parent(out.resolve()), _WORK_PREFIX) as work:
+            (work / "new").mkdir()
+            yield work / "new"
+            _publish(work, out, inputs, copies or {})
     except OSError as error:
         raise InputError(
             f"Cannot write to {out}: {error.strerror or error}. Nothing in it was changed. Check "
             "the free space and the permissions, and close programs that have its files open."
         ) from error
-    finally:
-        shutil.rmtree(work, ignore_errors=True)
-        work_folders.discard(work)
 
 
 def _publish(work: Path, out: Path, inputs: Collection[Path], copies: Mapping[str, Path]) -> None:
     new = work / "new"
     files = sorted(path for path in new.rglob("*") if path.is_file())
     hashes = {path.relative_to(new).as_posix(): file_hash(path) for path in files}
-    check_folder(out, hashes, inputs)
-    added = [name for name in copies if not os.path.lexists(out / name)]
-    for name in added:
+    for name, source in copies.items():
         (new / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copyfile(copies[name], new / name)
+        shutil.copyfile(source, new / name)
     (new / MANIFEST).write_text(json.dumps({"files": hashes}, indent=1), encoding="utf-8")
     if not out.exists():
-        _move_all([(new, out)])
-        return
-    # The summary leaves first and arrives last, so that a folder with one is always whole; and
-    # the list changes in between, so that it always covers the files that are there.
-    leaving = _moves_out(work / "old", out, hashes, inputs)
-    arriving = [MANIFEST, *added, *sorted(hashes, key=lambda name: name == SUMMARY)]
-    _move_all(leaving + [(new / name, out / name) for name in arriving])
-    for source, _ in leaving:
-        with suppress(OSError):
-            for parent in source.relative_to(out).parents[:-1]:
-                (out / parent).rmdir()
+        try:
+            with moving:
+                _move_all([(new, out)])
+            return
+        except OSError:
+            if not out.is_dir():  # Otherwise another process has just made it.
+                raise
+    with locked(out, moving):
+        _check_names(out, hashes, inputs)
+        # The summary leaves first and arrives last, so that a folder with one is always whole; and
+        # the list changes in between, so that it always covers the files that are there.
+        leaving = _moves_out(work / "old", out, hashes, inputs)
+        added = [name for name in copies if not os.path.lexists(out / name)]
+        arriving = [MANIFEST, *added, *sorted(hashes, key=lambda name: name == SUMMARY)]
+        _move_all(leaving + [(new / name, out / name) for name in arriving])
+        for source, _ in leaving:
+            with suppress(OSError):
+                for parent in source.relative_to(out).parents[:-1]:
+                    (out / parent).rmdir()
 
 
 def _moves_out(
@@ -156,17 +165,16 @@ def _moves_out(
 def _move_all(moves: Iterable[tuple[Path, Path]]) -> None:
     """Make every move, or undo those that were made."""
     begun = []
-    with moving:
-        try:
-            for source, target in moves:
-                target.parent.mkdir(parents=True, exist_ok=True)
-                begun.append((source, target))
-                source.replace(target)
-        except BaseException:
-            for source, target in reversed(begun):
-                if not os.path.lexists(source):
-                    target.replace(source)
-            raise
+    try:
+        for source, target in moves:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not os.path.lexists(source):
+                target.replace(source)
+        raise
 
 
 def _work_parent(out: Path) -> Path:

@@ -57,3 +57,18 @@ def accuracy(od: pd.DataFrame, truth: pd.DataFrame, notes: Notes) -> dict[str, A
     errors = pairs[["reference", "estimate"]].fillna(0.0).sub(pairs["trips"], axis=0)
     rmse = np.sqrt((errors**2).mean())
     return {"pairs": len(pairs), **{f"rmse_{name}": value for name, value in rmse.items()}}
+
+
+def places_without_trips(
+    od: pd.DataFrame, places: pd.DataFrame | None, zones: pd.DataFrame | None
+) -> pd.Series:
+    """Return the zones that have no cell, or the stops or stations if most of those have one."""
+    named = {*od["origin"].unique(), *od["destination"].unique()}
+    if zones is not None and zones["zone_id"].isin(named).any():
+        ids = zones["zone_id"]
+    elif places is not None:
+        share = places["place"].isin(named).groupby(places["kind"]).transform("mean")
+        ids = places.loc[share > 0.5, "place"]
+    else:
+        ids = od["origin"]
+    return ids[~ids.isin(named)]

@@ -1,9 +1,8 @@
 """The stages from a problem to its flows, whether it came from a feed or from a folder."""
 
-import tempfile
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,16 @@ from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.proportions import Proportions
 from transit_od.errors import InputError, NoSolutionError
 from transit_od.notes import Notes
+from transit_od.oda import baselines
 from transit_od.oda.calibration import withhold_runs
+from transit_od.oda.calibration.network_doubt import NetworkDoubt
 from transit_od.oda.problem import Model, Problem
 from transit_od.oda.solution import FlowBlock
 from transit_od.oda.solve import solve
+from transit_od.options.commands import Settings
 from transit_od.outputs.counts import Observations
-from transit_od.pipeline.run import Run
-
-Comparison = Callable[[Problem, Notes], Floats]
-"""A method other than ODA-MILP(ε). It gives each pair's demand and moves no proportion."""
+from transit_od.progress import timed
+from transit_od.scratch import scratch_folder
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Fit:
         The reference times growth.
     crossed
         Which of the problem's counts some trip can cross.
+    figures
+        What the summary says of the solve.
     model_file
         The literal model, if it was asked for.
     """
@@ -41,41 +43,56 @@ class Fit:
     blocks: Callable[[], Iterator[FlowBlock]]
     target: Floats
     crossed: Bools
+    figures: Mapping[str, Any] = field(default_factory=dict)
     model_file: bytes | None = None
 
 
-def hold_out(run: Run, observations: Observations, tail: Ints, head: Ints) -> Observations:
+def hold_out(
+    observations: Observations, tail: Ints, head: Ints, share: float, seed: int, notes: Notes
+) -> Observations:
     """Withhold the share of the counts that ``--holdout`` asks for, before anything sees them."""
-    share = run.settings.run.holdout
     if not share:
         return observations
     none, nothing = np.zeros(0, np.int64), np.zeros(0)
     no_routes = Proportions(np.zeros(1, np.int64), none, nothing, nothing, nothing)
     graph = Problem(tail, head, none, none, no_routes, nothing, observations.fitted)
-    withheld = withhold_runs(graph, share, run.settings.model.seed)
+    withheld = withhold_runs(graph, share, seed)
     if withheld.all():
         raise InputError(f"--holdout {share:g} leaves no count to fit. Give a smaller share.")
     if not withheld.any():
-        run.notes.warn(f"--holdout {share:g} withheld no count: there are too few.")
+        notes.warn(f"--holdout {share:g} withheld no count: there are too few.")
     return observations.set_aside(withheld, "validation", "withheld by --holdout")
 
 
-def fit_counts(run: Run, problem: Problem, comparison: Comparison | None) -> Fit:
+def fit_counts(
+    problem: Problem, settings: Settings, notes: Notes, doubt: NetworkDoubt | None = None
+) -> Fit:
     """Solve ODA-MILP(ε), or run the method that it is compared with."""
-    with run.timed("solve", "Fitting the counts"):
-        if comparison is not None:
-            run.summary |= dict.fromkeys(("objective", "bound", "gap", "epsilon_is_smallest"))
-            run.summary |= {"status": "unverified", "epsilon": 0.0, "integer": False}
-            run.summary |= {"solver": run.settings.run.method, "settings": {}, "details": {}}
-            return fixed_proportions(problem, comparison(problem, run.notes))
-        update = solve(problem, run.settings.model, threads=run.threads, notes=run.notes)
+    with timed("solve", "Fitting the counts"):
+        if settings.method.method != "oda":
+            return _compared(problem, settings.method.method, notes)
+        update = solve(problem, settings.model, threads=settings.threads, notes=notes, doubt=doubt)
     solution, model = update.solution, update.model
-    figures = ("status", "objective", "bound", "gap", "epsilon", "epsilon_is_smallest", "solver")
-    run.summary |= {name: getattr(solution, name) for name in figures}
-    run.summary |= {"integer": model.integer, "settings": update.settings}
-    run.summary["details"] = solution.details
+    names = ("status", "objective", "bound", "gap", "epsilon", "epsilon_is_smallest", "solver")
+    figures = {name: getattr(solution, name) for name in names}
+    figures |= {"integer": model.integer, "settings": update.settings, "details": solution.details}
+    file = _model_file(model, solution.epsilon, settings.output.write_model, notes)
     flows = solution.demand, solution.edge_flow, solution.blocks
-    return Fit(*flows, model.target, update.crossed, _model_file(run, model, solution.epsilon))
+    return Fit(*flows, model.target, update.crossed, figures, file)
+
+
+def _compared(problem: Problem, method: str, notes: Notes) -> Fit:
+    """Run a standard method, which gives each pair's demand and moves no proportion."""
+    if method == "ipf":
+        demand = baselines.ipf(problem, notes=notes)
+    elif method == "spiess":
+        demand = baselines.spiess(problem)
+    else:
+        demand = baselines.augmented_lagrangian(problem)
+    figures: dict[str, Any] = dict.fromkeys(("objective", "bound", "gap", "epsilon_is_smallest"))
+    figures |= {"status": "unverified", "epsilon": 0.0, "integer": False}
+    figures |= {"solver": method, "settings": {}, "details": {}}
+    return replace(fixed_proportions(problem, demand), figures=figures)
 
 
 def fixed_proportions(problem: Problem, demand: Floats) -> Fit:
@@ -93,17 +110,16 @@ def fixed_proportions(problem: Problem, demand: Floats) -> Fit:
     return Fit(demand, routes.load(demand, problem.edge_count), blocks, growth * reference, crossed)
 
 
-def _model_file(run: Run, model: Model, epsilon: float) -> bytes | None:
-    suffix = run.settings.output.write_model
+def _model_file(model: Model, epsilon: float, suffix: str | None, notes: Notes) -> bytes | None:
     if suffix is None:
         return None
     from transit_od.oda.literal import write_model
 
-    with run.timed("model", "Writing out the model"), tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"model.{suffix}")
+    with timed("model", "Writing out the model"), scratch_folder() as folder:
+        path = folder / f"model.{suffix}"
         try:
             write_model(model, epsilon, path)
         except NoSolutionError as too_large:
-            run.notes.warn(f"{path.name} is not written. {too_large}")
+            notes.warn(f"{path.name} is not written. {too_large}")
             return None
         return path.read_bytes()

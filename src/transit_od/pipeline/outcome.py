@@ -8,15 +8,13 @@ import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Bools, Floats
+from transit_od.notes import Notes
 from transit_od.oda.problem import Problem
 from transit_od.outputs.counts import Observations
-from transit_od.outputs.evidence import evidence
 from transit_od.outputs.flows import Flows
 from transit_od.outputs.od import accuracy, od_table
-from transit_od.outputs.summary import plain
+from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import Fit
-from transit_od.pipeline.run import Run
-from transit_od.result import Result
 
 
 @dataclass(frozen=True)
@@ -27,6 +25,8 @@ class Outcome:
     ----------
     flows, transfers
         Of each edge, ``before`` and ``after``.
+    trips
+        The matrix's totals, for the summary.
     parts
         What else goes into the result.
     """
@@ -35,29 +35,33 @@ class Outcome:
     shifts: pd.DataFrame
     flows: dict[str, Floats]
     transfers: dict[str, Floats]
+    trips: dict[str, Any]
     parts: dict[str, Any]
 
 
 def describe(
-    run: Run,
     problem: Problem,
     fit: Fit,
     cells: pd.DataFrame,
     segment_ids: Sequence[str],
     boards: Bools,
     skims: Mapping[str, Floats],
+    in_full: bool,
+    synthetic: bool,
 ) -> Outcome:
-    """Follow the riders of a fit, once. ``cells`` have their row of the problem in ``pair``."""
+    """Follow the riders of a fit, once. ``cells`` have their row of the problem in ``pair``.
+
+    ``in_full`` keeps every proportion, and not just the flows above zero.
+    """
     pairs = cells[cells["pair"] >= 0].sort_values("pair")
     before = pairs["reference"].to_numpy(float)
     names = pairs[["origin", "destination"]].reset_index(drop=True)
     flows = Flows(problem, before, fit.demand, fit.blocks, names, segment_ids, boards)
-    in_full = run.settings.output.write_proportions or run.settings.command == "solve"
-    sweep, packed = flows.record(proportions=in_full, synthetic=run.synthetic)
+    sweep, packed = flows.record(proportions=in_full, synthetic=synthetic)
 
     by_pair = {"uncounted_share": sweep.uncounted_share, **skims}
-    od = od_table(cells, fit.demand, fit.target, by_pair, synthetic=run.synthetic)
-    run.summary["trips"] = {
+    od = od_table(cells, fit.demand, fit.target, by_pair, synthetic=synthetic)
+    trips = {
         "cells": len(od),
         "pairs": len(pairs),
         **{name: od[name].sum() for name in ("reference", "estimate")},
@@ -69,6 +73,7 @@ def describe(
         flows.shifts(sweep),
         {"before": problem.routes.load(before, problem.edge_count), "after": fit.edge_flow},
         {"before": sweep.transfers_before, "after": sweep.transfers_after},
+        trips,
         {"_model": fit.model_file}
         | ({"_riders": flows.riders} if packed is None else {"_packed": {name: packed}}),
     )
@@ -83,21 +88,19 @@ def without_uncrossed(observations: Observations, fit: Fit) -> Observations:
     return observations.set_aside(missed, "unmatched", "no trip of the matrix crosses it")
 
 
-def judged_result(
-    run: Run,
+def judged(
     problem: Problem,
     fit: Fit,
     outcome: Outcome,
     observations: Observations,
-    tables: Mapping[str, pd.DataFrame | None],
     truth: pd.DataFrame | None,
-) -> Result:
-    """Return the result of a fit, with the evidence for it in its summary."""
+    notes: Notes,
+) -> Findings:
+    """Set a fit beside its counts, and beside the truth if that is known."""
     reassigned = problem.routes.load(fit.demand, problem.edge_count)
     counts = observations.beside(outcome.flows | {"reassigned": reassigned})
+    figures = {**fit.figures, "trips": outcome.trips}
     if truth is not None:
-        run.summary["accuracy"] = accuracy(outcome.od, truth, run.notes)
-    own = {"od": outcome.od, "counts": counts, "shifts": outcome.shifts}
-    result = run.result({**own, **tables}, **outcome.parts)
-    result.summary["evidence"] = plain(evidence(result, run.settings.report))
-    return result
+        figures["accuracy"] = accuracy(outcome.od, truth, notes)
+    tables = {"od": outcome.od, "counts": counts, "shifts": outcome.shifts}
+    return Findings(tables, figures, outcome.parts)

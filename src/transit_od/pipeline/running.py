@@ -1,23 +1,39 @@
 """Running a command: what is checked before its work, and written after it."""
 
-from collections.abc import Callable, Iterator, Mapping
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from transit_od.adapters.matrices.omx import require_omx
-from transit_od.options.commands import Settings
+from transit_od.errors import InputError
+from transit_od.notes import Notes
+from transit_od.options.commands import Settings, names_of, resolve
+from transit_od.options.fields import PathLike, flag
+from transit_od.options.network import NetworkOptions
+from transit_od.options.run import FeedInputs
+from transit_od.options.spelling import spelled
 from transit_od.outputs.folder import SUMMARY, check_folder
-from transit_od.outputs.summary import input_paths, provenance
-from transit_od.pipeline.run import Run
-from transit_od.result import Result, extra_files
+from transit_od.outputs.summary import input_paths, plain
+from transit_od.pipeline.findings import Findings, result_of
+from transit_od.pipeline.provenance import describe_inputs, provenance
+from transit_od.progress import stopwatch
+from transit_od.result import Built, Result, extra_files
+from transit_od.scenario import load_options
 
+if TYPE_CHECKING:
+    from transit_od.network.model import Network
+
+_FEED = names_of(FeedInputs)
+_OF_NETWORK = (*_FEED, *names_of(NetworkOptions))
 _LAYERS = ("stops", "segments", "route_segments", "routes", "places")
 _TABLES = {
-    "update": (*_LAYERS, "od", "counts", "shifts"),
+    "update": (*_LAYERS, "od", "counts", "shifts", "accounting"),
     "network": (*_LAYERS, "edges"),
     "assign": (*_LAYERS, "od", "edges"),
     "counts": ("counts", "accounting", "route_segments"),
@@ -26,24 +42,82 @@ _TABLES = {
 }
 
 
-def begin(settings: Settings, sources: Mapping[str, list[Any]] | None = None) -> Run:
-    """Check that a run's inputs exist and that its folder can be written, and start its clock."""
-    run = Run(settings, {})
-    run.summary |= provenance(settings.command, settings.values(), sources or settings.sources())
+@dataclass(frozen=True)
+class Plan:
+    """A run that is ready to start.
+
+    Attributes
+    ----------
+    record
+        What goes into it, as its summary will say.
+    network
+        The result of ``build_network`` to use, if any.
+    """
+
+    settings: Settings
+    record: Mapping[str, Any]
+    network: Result | None
+    started: float
+
+
+def prepare(
+    command: str,
+    scenario: PathLike | None,
+    options: Mapping[str, Any],
+    *,
+    network: Result | None = None,
+    sources: Mapping[str, Sequence[Any]] | None = None,
+) -> Plan:
+    """Check a run's options, that its inputs exist, and that its folder can be written."""
+    started, given = time.perf_counter(), load_options(command, scenario, options)
+    known = {}
+    if network is not None:
+        given, known = _with_network(given, options, network), network.summary["inputs"]
+    settings = resolve(command, given)
+    sources = {**(sources or {}), **settings.sources()}
+    inputs = known | describe_inputs({k: v for k, v in sources.items() if k not in known})
+    record = provenance(command, settings.values(), inputs)
     if "omx" in settings.output.write_matrix:
         require_omx()
-    if settings.output.out is not None:
-        check_folder(Path(settings.output.out), _planned_files(settings), input_paths(run.summary))
-    return run
+    if settings.run.out is not None:
+        check_folder(Path(settings.run.out), _planned_files(settings), input_paths(record))
+    return Plan(settings, record, network, started)
 
 
-def finish(run: Run, work: Callable[[Run], Result]) -> Result:
+def carry_out(
+    plan: Plan, work: Callable[[Settings, Notes], Findings], *, write: bool = True
+) -> Result:
     """Do a run's work on no more threads than it may use, and write it if it has a folder."""
-    with limited_threads(run.threads):
-        result = work(run)
-        if run.settings.output.out is not None:
-            result.write(run.settings.output.out)
+    settings, notes = plan.settings, Notes(spell=spelled)
+    with limited_threads(settings.threads), stopwatch() as seconds:
+        findings = work(settings, notes)
+        seconds["total"] = time.perf_counter() - plan.started
+        result = result_of(findings, plan.record, notes, seconds, settings.report)
+        if write and settings.run.out is not None:
+            result.write(settings.run.out)
     return result
+
+
+def on_network(
+    plan: Plan, work: "Callable[[Network, Settings, Notes], Findings]", *, write: bool = True
+) -> Result:
+    """Carry out work that needs a network: the one that was given, or else the feed's."""
+    from transit_od.pipeline.feed import network_figures, read_network
+
+    def whole(settings: Settings, notes: Notes) -> Findings:
+        if plan.network is None:
+            network = read_network(settings.inputs, settings.network, notes)
+        else:
+            network = _built(plan.network).network
+            notes.repeat(plan.network.summary)
+        findings = work(network, settings, notes).adding({}, network_figures(network))
+        if settings.command != "network":
+            return findings
+        given = {k: v for k, v in settings.values().items() if k in settings.given}
+        built = Built(network, {k: v for k, v in given.items() if k in _OF_NETWORK})
+        return replace(findings, parts={"_built": built})
+
+    return carry_out(plan, whole, write=write)
 
 
 @contextmanager
@@ -56,6 +130,34 @@ def limited_threads(threads: int) -> Iterator[None]:
             yield
     finally:
         pa.set_cpu_count(before)
+
+
+def _built(network: object) -> Built:
+    if not isinstance(network, Result) or network._built is None:
+        raise InputError(
+            "network is not a result of build_network that was made in Python. A folder does not "
+            "hold the timetable, so one that was opened will not do. Call build_network again."
+        )
+    return network._built
+
+
+def _with_network(
+    given: Mapping[str, Any], keywords: Mapping[str, Any], network: Result
+) -> dict[str, Any]:
+    """Add the options that a network was built with. It overrides a scenario's feed."""
+    built, used = _built(network).given, network.summary["options"]
+    given = {name: value for name, value in given.items() if name in keywords or name not in _FEED}
+    for name in _OF_NETWORK:
+        value = given.get(name)
+        in_memory = str(plain(value)).startswith("<")
+        if value is None or value is built.get(name):
+            continue
+        if in_memory or plain(value) != used[name]:
+            raise InputError(
+                f"{flag(name)} is {plain(value)!r}, but the network was built with "
+                f"{used[name]!r}. Give it to build_network, or leave it out here."
+            )
+    return {**given, **built}
 
 
 def _planned_files(settings: Settings) -> list[str]:

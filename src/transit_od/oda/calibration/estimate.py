@@ -8,7 +8,7 @@ from transit_od import progress
 from transit_od.notes import Notes
 from transit_od.oda.calibration.growth import estimate_growth
 from transit_od.oda.calibration.ladders import MORE_TRUST, climb
-from transit_od.oda.calibration.network_doubt import DOUBT_FROM, network_doubt
+from transit_od.oda.calibration.network_doubt import DOUBT_FROM, NetworkDoubt
 from transit_od.oda.calibration.trials import Trials
 from transit_od.oda.problem import Model, Problem
 from transit_od.oda.settings import COUNT_VARIANCE, ROUTE_PRICE, build_model
@@ -23,7 +23,11 @@ Settings = dict[str, Any]
 
 
 def calibrate(
-    problem: Problem, options: ModelOptions, limits: Limits, notes: Notes
+    problem: Problem,
+    options: ModelOptions,
+    limits: Limits,
+    notes: Notes,
+    doubt: NetworkDoubt | None = None,
 ) -> tuple[Model, Settings]:
     """Return the model with its ``auto`` settings decided, and those settings.
 
@@ -41,9 +45,6 @@ def calibrate(
     start = {"count_variance": MORE_TRUST[-1] if few else COUNT_VARIANCE}
     settings |= {name: start.get(name, ROUTE_PRICE) for name in unknown}
     found: Settings = {}
-    doubt = None
-    if "count_variance" in unknown and limits.seconds_left > 0:
-        doubt = network_doubt(problem, settings["growth"])
     if doubt is not None:
         found["misfit_from_network"] = doubt.explained
         if doubt.explained > DOUBT_FROM:

@@ -5,6 +5,7 @@ well, too. But if other tastes in walking, boarding or waiting explain much of t
 counts that those tastes change say little about demand.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +33,14 @@ class NetworkDoubt(NamedTuple):
     variance: Floats
 
 
-def network_doubt(problem: Problem, growth: float) -> NetworkDoubt | None:
+def network_doubt(
+    problem: Problem, growth: float, rival_loads: Callable[[Bools], dict[str, Floats]]
+) -> NetworkDoubt | None:
     """Regress the reference's misfit on the changes of load that the rival networks make."""
     counts = problem.counts
-    if problem.rival_loads is None or len(counts) < FEWEST_COUNTS:
+    if len(counts) < FEWEST_COUNTS:
         return None
-    rival_loads, reference = problem.rival_loads, problem.reference
+    reference = problem.reference
 
     def counted(demand: Floats) -> Floats:
         return growth * (counts.matrix @ problem.routes.load(demand, problem.edge_count))

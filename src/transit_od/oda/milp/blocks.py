@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.proportions import Proportions
+from transit_od.compiled import cached
 from transit_od.oda.problem import Problem
 
 
@@ -52,7 +52,7 @@ def shape_of(problem: Problem, routes: Proportions, usable: Bools) -> Shape:
     return shape._replace(matters=shape.matters[block] & (block >= 0))
 
 
-@njit(cache=True)
+@cached
 def _number_nodes(start: Ints, tail: Ints, head: Ints, shape: Shape) -> None:
     top = 0
     for entry in range(len(tail)):
@@ -70,7 +70,7 @@ def _number_nodes(start: Ints, tail: Ints, head: Ints, shape: Shape) -> None:
             shape.tail[entry], shape.head[entry] = number[tail[entry]], number[head[entry]]
 
 
-@njit(cache=True)
+@cached
 def _trace(start: Ints, live: Bools, signature: Floats, shape: Shape) -> None:
     tail, head = shape.tail, shape.head
     for pair in range(len(start) - 1):

@@ -4,16 +4,16 @@ All are written for v ≥ ⌊a·g⌋. The ceiling follows from ⌈a·g⌉ = −�
 """
 
 import numpy as np
-from numba import njit
 
 from transit_od.arrays import Floats, Ints
+from transit_od.compiled import cached
 from transit_od.oda.problem import WHOLE_TOLERANCE
 
 SCAN = 4096
 """How many values of g are looked at, before a bound that holds for all the rest is used."""
 
 
-@njit(cache=True)
+@cached
 def floor_slack(factor: Floats, lower: Floats, upper: Floats) -> Floats:
     """Return the most that ⌊a·g⌋ falls short of a·g, for whole g between two limits.
 
@@ -34,7 +34,7 @@ def floor_slack(factor: Floats, lower: Floats, upper: Floats) -> Floats:
     return slack
 
 
-@njit(cache=True)
+@cached
 def floor_slope(factor: Floats, anchor: Floats, direction: float, room: Floats) -> Floats:
     """Return the largest s with ⌊a·(c ± d)⌋ ≥ ⌊a·c⌋ + s·d for every whole d up to ``room``."""
     slope = np.zeros(len(factor), np.float64)
@@ -50,7 +50,7 @@ def floor_slope(factor: Floats, anchor: Floats, direction: float, room: Floats) 
     return slope
 
 
-@njit(cache=True)
+@cached
 def cheapest_whole(
     start: Ints, factor: Floats, price: Floats, demands: Floats, change_prices: Floats
 ) -> Floats:

@@ -12,6 +12,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
+from transit_od.options.spelling import spelled
+from transit_od.outputs.digest import main_figures
 from transit_od.outputs.evidence import stored_evidence, wording
 from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import STAGES, Tables
@@ -40,8 +42,10 @@ def render_report(result: Tables) -> str:
 
 
 def notebook_view(result: Tables) -> str:
-    """Return the verdict and the table of fit as a piece of HTML, without scripts."""
-    return _render("notebook.html.j2", result, evidence=stored_evidence(result))
+    """Return a result's main figures, verdict and notes as a piece of HTML, without scripts."""
+    figures = [line for line in main_figures(result.summary) if line[0] not in ("Notes", "Verdict")]
+    evidence = stored_evidence(result) if "status" in result.summary else None
+    return _render("notebook.html.j2", result, evidence=evidence, figures=figures)
 
 
 def _record(summary: dict[str, Any]) -> dict[str, Any]:
@@ -99,14 +103,15 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     numbers = (wording.fixed, wording.riders, wording.percent, wording.plural)
-    for write in (*numbers, with_flags, file_name, long_date, leaves):
+    for write in (*numbers, with_flags, spelled, file_name, long_date, leaves):
         environment.filters[write.__name__] = write
     return environment
 
 
 def with_flags(sentence: str) -> Markup:
-    """Set the flags in a sentence as code, so that no line breaks inside one."""
+    """Set the flags and keywords in a sentence as code, so that no line breaks inside one."""
     text = str(escape(sentence))  # as Markup, it would escape the tags that are put in
+    text = re.sub(r"`([^`]+)`", r"<code>\1</code>", text)
     return Markup(re.sub(r"(?<!\S)--[a-z][a-z-]+", r"<code>\g<0></code>", text))
 
 

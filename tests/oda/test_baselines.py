@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import minimize
 
 from tests.oda.made_up import problem_of, random_model
-from transit_od.experiments.baselines import augmented_lagrangian, ipf, modelled, spiess
 from transit_od.notes import Notes
+from transit_od.oda.baselines import augmented_lagrangian, ipf, modelled, spiess
 
 METHODS = [spiess, augmented_lagrangian, ipf]
 

@@ -1,7 +1,6 @@
 """One table to one new file."""
 
 import os
-import tempfile
 from pathlib import Path
 
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from transit_od.adapters.matrices import write_csv
 from transit_od.errors import InputError
 from transit_od.outputs.files import parquet_bytes, write_geopackage
+from transit_od.scratch import scratch_folder
 
 
 def export_table(table: pd.DataFrame, path: Path, synthetic: bool) -> None:
@@ -20,7 +20,7 @@ def export_table(table: pd.DataFrame, path: Path, synthetic: bool) -> None:
         raise InputError(f"{path} exists already. Give another --out, or remove the file.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+        with scratch_folder(path.parent, prefix=".") as folder:
             draft = Path(folder, path.name)
             if suffix == ".csv":
                 cells = pd.DataFrame(table.drop(columns="geometry", errors="ignore"))
@@ -31,4 +31,6 @@ def export_table(table: pd.DataFrame, path: Path, synthetic: bool) -> None:
                 draft.write_bytes(parquet_bytes(table, synthetic))
             draft.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Give another --out.") from error
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Give another --out."
+        ) from error
