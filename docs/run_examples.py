@@ -15,15 +15,17 @@ import subprocess
 import sys
 import tempfile
 import tomllib
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import transit_od
 from transit_od.scenario import scenario_options
 
 ROOT = Path(__file__).resolve().parents[1]
+SLOW = ("benchmarks.md", "paper.md")
 PAGES = [
-    *(f"docs/{name}.md" for name in ("data", "network", "options", "outputs", "report", "batch")),
-    "sample_feeds/README.md",
+    *(page for page in sorted(ROOT.glob("docs/*.md")) if page.name not in SLOW),
+    ROOT / "sample_feeds/README.md",
 ]
 BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 DASK_PORT = "8786"
@@ -67,19 +69,21 @@ def run_block(language: str, code: str, folder: Path) -> bool:
 
 
 def main(pages: list[Path]) -> int:
-    failures = 0
     with tempfile.TemporaryDirectory() as scratch:
         start = Path(scratch, "start")
         shutil.copytree(ROOT / "sample_feeds", start / "sample_feeds")
         transit_od.demo(start / "demo")
-        for number, page in enumerate(pages):
+
+        def failures(number: int, page: Path) -> int:
             folder = shutil.copytree(start, Path(scratch, str(number)))
             blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
             failed = sum(not run_block(language, code, folder) for language, code in blocks)
             print(f"{page.name}: {len(blocks) - failed} of {len(blocks)} examples ran", flush=True)
-            failures += failed
-    return failures
+            return failed
+
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            return sum(pool.map(failures, range(len(pages)), pages))
 
 
 if __name__ == "__main__":
-    sys.exit(bool(main([Path(page) for page in sys.argv[1:]] or [ROOT / page for page in PAGES])))
+    sys.exit(bool(main([Path(page) for page in sys.argv[1:]] or PAGES)))

@@ -1,12 +1,14 @@
 import hashlib
 import json
 import pickle
+import sys
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 
 import transit_od
-from tests.samples import COMMANDS, SPIESS_FLORIAN, TOWN, contents, result_of, town
+from tests.samples import COMMANDS, SPIESS_FLORIAN, TOWN, contents, result_of, run_python, town
 from transit_od.result import TABLES
 
 
@@ -79,3 +81,30 @@ def test_a_result_is_a_multigraph_with_its_loads():
     graph = transit_od.assign(SPIESS_FLORIAN).to_networkx()
     loads = sorted(edge["load_after"] for edge in graph["Y"]["B"].values())
     assert loads == pytest.approx([10, 50])
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="limits the size of files")
+def test_a_disk_that_takes_no_geopackage_is_an_error_of_the_user_s(tmp_path):
+    code = """
+import resource, signal, sys, transit_od
+result = transit_od.build_network(sys.argv[1], geopackage=True)
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
+try:
+    result.write(sys.argv[2])
+except transit_od.InputError as error:
+    print(error)
+"""
+    assert "Check the free space" in run_python(code, SPIESS_FLORIAN, tmp_path / "out").stdout
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_omx_file_has_the_zones_without_trips(tmp_path):
+    openmatrix = pytest.importorskip("openmatrix")
+    whole = town()
+    zone = whole.zones["zone_id"].iloc[3]
+    od = whole.od[(whole.od["origin"] != zone) & (whole.od["destination"] != zone)]
+    replace(whole, od=od).write(tmp_path)
+    with openmatrix.open_file(str(tmp_path / "matrix.omx")) as file:
+        assert file["trips"].shape == (len(whole.zones), len(whole.zones))
+        assert file["trips"][:].sum() == pytest.approx(od["estimate"].sum())

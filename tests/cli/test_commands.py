@@ -59,6 +59,17 @@ def test_the_demo_ends_nearer_the_truth_and_can_be_run_again(tmp_path):
     assert contents(tmp_path / "town") == copied
 
 
+def test_what_a_compiled_library_prints_stays_out_of_the_json(tmp_path):
+    code = """
+import os, transit_od.cli, transit_od.pipeline.fit as fit
+solve = fit.solve
+fit.solve = lambda *args, **options: os.write(1, b"a banner") and solve(*args, **options)
+transit_od.cli.main()
+"""
+    done = run_python(code, "solve", PROBLEM, WU_LAM, "--out", tmp_path, "--json")
+    assert (json.loads(done.stdout)["status"], done.stderr) == ("optimal", "a banner")
+
+
 def test_flags_alone_run_an_update_and_json_is_the_summary(tmp_path):
     folder = SPIESS_FLORIAN.parent
     done = run(
