@@ -7,7 +7,7 @@ import pytest
 
 from tests.network.feeds import DATE, network, tables, write
 from transit_od.adapters import limits
-from transit_od.adapters.gtfs import read_feed
+from transit_od.adapters.gtfs import feed_paths, read_feed
 from transit_od.errors import InputError
 from transit_od.network.build import build_network
 from transit_od.notes import Notes
@@ -153,3 +153,16 @@ def test_a_feed_over_the_limit_is_refused_unread(tmp_path, monkeypatch, containe
     monkeypatch.delattr(zipfile.ZipFile, "open")
     with pytest.raises(InputError, match="over the limit"):
         read_feed(path, Notes())
+
+
+@pytest.mark.parametrize("last", ["Total", "sum", "a:b"])
+def test_an_id_is_never_taken_for_a_total_or_a_footnote(tmp_path, last):
+    files = tables({f"{last}/1/0": "A 07:00, B 07:05"})
+    files["routes.txt"] = f"route_id,route_type\nR,3\n{last},{'' if ':' in last else 3}\n"
+    assert network(tmp_path, files).routes["route_id"].tolist() == [last]
+
+
+def test_the_files_that_a_feed_reads_are_known(tmp_path):
+    for name in ("stops.csv", "stop_times.txt", "notes.txt"):
+        (tmp_path / name).touch()
+    assert feed_paths(tmp_path) == [tmp_path / "stop_times.txt", tmp_path / "stops.csv"]

@@ -1,7 +1,7 @@
 import pytest
 
 from tests.counts.cases import network
-from transit_od.adapters.counts import sources
+from transit_od.adapters.counts import raw
 
 
 @pytest.fixture(scope="session")
@@ -11,6 +11,6 @@ def net(tmp_path_factory):
 
 @pytest.fixture
 def streaming(monkeypatch):
-    """Make every Parquet and CSV file count as too large to load."""
-    monkeypatch.setattr(sources, "STREAM_ROWS", 0)
-    monkeypatch.setattr(sources, "STREAM_BYTES", 0)
+    """Read every Parquet and CSV file in blocks of a few rows."""
+    monkeypatch.setattr(raw, "HEAD_BYTES", 96)
+    monkeypatch.setattr(raw, "BLOCK_BYTES", 96)

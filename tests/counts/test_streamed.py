@@ -3,7 +3,6 @@ import pytest
 
 from tests.counts.cases import frame, outcomes, read, values
 from transit_od.adapters.counts.engine import Engine
-from transit_od.adapters.counts.raw import LoadedTable
 from transit_od.errors import InputError
 
 APC = """service_date,trip_id,stop_sequence,boardings,alightings
@@ -18,9 +17,7 @@ APC = """service_date,trip_id,stop_sequence,boardings,alightings
 NUMBERS = ["stop_sequence", "boardings", "alightings"]
 
 
-@pytest.fixture(autouse=True)
-def never_loaded(streaming, monkeypatch):
-    monkeypatch.setattr(LoadedTable, "__init__", None)
+pytestmark = pytest.mark.usefixtures("streaming")
 
 
 def typed():
@@ -71,7 +68,6 @@ def test_a_csv_file_with_the_agencys_names(net, tmp_path, name, how):
     ("column", "value", "cause"),
     [
         ("boardings", "many", "is not a number"),
-        ("boardings", "1,234", "is not a number"),
         ("service_date", "soon", "is not a date"),
     ],
 )
@@ -79,7 +75,7 @@ def test_a_bad_cell_is_quoted(net, tmp_path, column, value, cause):
     rows = frame(APC)
     rows.loc[1, column] = value
     rows.to_csv(tmp_path / "apc.csv", index=False)
-    with pytest.raises(InputError, match=rf"^apc.csv,? column {column}: '{value}' {cause}"):
+    with pytest.raises(InputError, match=rf"^apc.csv, row 3, column {column}: '{value}' {cause}"):
         read(net, tmp_path / "apc.csv")
 
 
@@ -119,7 +115,7 @@ def test_timestamps_in_a_local_spelling(net, tmp_path, spelling):
 def test_a_damaged_part_is_an_input_error(net, tmp_path):
     typed().to_parquet(tmp_path / "a.parquet")
     (tmp_path / "b.parquet").write_bytes((tmp_path / "a.parquet").read_bytes()[:200])
-    with pytest.raises(InputError, match=r"cannot be read.*b\.parquet"):
+    with pytest.raises(InputError, match=r"b\.parquet cannot be read"):
         read(net, tmp_path)
 
 

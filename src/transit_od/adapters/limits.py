@@ -1,7 +1,6 @@
 """Limits on the size of input, checked before it is read."""
 
 import zipfile
-from pathlib import Path
 
 from transit_od.errors import InputError
 
@@ -38,13 +37,3 @@ def check_shape(name: str, rows: int, columns: int) -> None:
 def unpacked_bytes(archive: zipfile.ZipFile) -> int:
     """Return the size that a zip file declares; ``zipfile`` never unpacks more than that."""
     return sum(member.file_size for member in archive.infolist())
-
-
-def check_feed_size(path: Path) -> None:
-    """Refuse a feed, zip file or folder, whose tables are over the limit."""
-    if path.is_dir():
-        size = sum(file.stat().st_size for file in path.rglob("*.txt") if file.is_file())
-    else:
-        with zipfile.ZipFile(path) as archive:
-            size = unpacked_bytes(archive)
-    check_bytes(str(path), size, MAX_FEED_BYTES, "Cut the feed down to the area that you study.")

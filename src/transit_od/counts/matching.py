@@ -4,6 +4,7 @@ import pandas as pd
 
 from transit_od.adapters.counts.columns import KINDS
 from transit_od.adapters.counts.raw import RawTable
+from transit_od.adapters.tables import Table
 from transit_od.counts.accounting import BLANK, IGNORED, UNMATCHED, USED, Ledger, settle
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.edges import KEY, PLACE, refuse_misshapen
@@ -22,16 +23,7 @@ NOT_A_KIND = f"is no kind of count. Give one of {', '.join(KINDS)}, or leave it 
 def read_count_table(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     """Read the plain form: one row a count, in passengers over the whole window."""
     raw.require_any("stop_id", "route_id")
-    table = raw.load()
-    counts = pd.DataFrame(index=table.frame.index)
-    for column in (*KEY, "group"):
-        counts[column] = table.text(column).astype("string") if column in table else None
-    for column in ("count", "tolerance_passengers", "doubt", "coverage"):
-        counts[column] = table.numbers(column) if column in table else float("nan")
-    counts["kind"] = kinds_of(counts["kind"], context)
-    table.refuse(counts["kind"].isna(), "kind", NOT_A_KIND)
-    table.refuse(counts["doubt"] == 0, "doubt", "is zero. Give 1 for a full count, or more.")
-
+    counts = pd.concat([_written(block, context) for block in raw.blocks()], ignore_index=True)
     counts = counts.assign(rows=1, outcome=USED, reason="")
     settle(counts, counts["count"].isna(), *BLANK)
     counts = match_counts(counts, context, ledger)
@@ -39,11 +31,23 @@ def read_count_table(raw: RawTable, context: Context, ledger: Ledger) -> Reading
     if repeats.any():
         context.notes.repair(
             f"{raw.name}: left out {repeats.sum():,} duplicate row(s) that repeat an earlier "
-            f"count, the first being row {table.row(int(repeats.argmax()))}."
+            f"count, the first being row {counts['row'][repeats].iloc[0]}."
         )
         settle(counts, repeats, IGNORED, "a duplicate of an earlier row")
     ledger.add_all(counts)
     return Reading(counts)
+
+
+def _written(table: Table, context: Context) -> pd.DataFrame:
+    counts = pd.DataFrame({"row": table.rows})
+    for column in (*KEY, "group"):
+        counts[column] = table.text(column).astype("string") if column in table else None
+    for column in ("count", "tolerance_passengers", "doubt", "coverage"):
+        counts[column] = table.numbers(column) if column in table else float("nan")
+    counts["kind"] = kinds_of(counts["kind"], context)
+    table.refuse(counts["kind"].isna(), "kind", NOT_A_KIND)
+    table.refuse(counts["doubt"] == 0, "doubt", "is zero. Give 1 for a full count, or more.")
+    return counts
 
 
 def kinds_of(values: pd.Series, context: Context) -> pd.Series:

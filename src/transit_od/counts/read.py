@@ -1,6 +1,5 @@
 """Any count files to the counts of a network."""
 
-import tempfile
 import zoneinfo
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
@@ -11,10 +10,9 @@ from pathlib import Path
 import pandas as pd
 
 from transit_od.adapters.counts.columns import Form, form_of, report_unread, unknown_form
-from transit_od.adapters.counts.engine import Engine
+from transit_od.adapters.counts.engine import Engine, explained
 from transit_od.adapters.counts.raw import RawTable, Reader
 from transit_od.adapters.counts.sources import open_tables
-from transit_od.adapters.counts.streamed import explained
 from transit_od.adapters.tables import Source
 from transit_od.counts.accounting import IGNORED, OUTSIDE, UNMATCHED, Ledger
 from transit_od.counts.apc import read_apc
@@ -29,6 +27,7 @@ from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
 from transit_od.options.counts import CountOptions
 from transit_od.progress import step
+from transit_od.scratch import scratch_folder
 
 _READERS = {
     Form.COUNTS: read_count_table,
@@ -106,9 +105,9 @@ def read_counts(
                     f"{table.name} was not read, since another table there counts the same "
                     "riders. To use it instead, give that file by itself."
                 )
-                ledgers.append(_unread(table, context, "another table counts the same riders"))
+                ledgers.append(_unread(table, "another table counts the same riders"))
         context.performed = [raw for raw in tables if form_of(raw.columns) is Form.TRIPS]
-        ledgers += [_unread(raw, context, "links trips to the feed") for raw in context.performed]
+        ledgers += [_unread(raw, "links trips to the feed") for raw in context.performed]
         read = [_read(raw, context) for raw in tables if raw not in context.performed]
     ledgers = [ledger for _, ledger in read] + ledgers
 
@@ -167,8 +166,8 @@ def _session(
     network: Network, options: CountOptions, notes: Notes, threads: int
 ) -> Iterator[tuple[Context, Reader]]:
     with (
-        tempfile.TemporaryDirectory(prefix="transit-od-") as scratch,
-        closing(Engine(Path(scratch), threads)) as engine,
+        scratch_folder() as scratch,
+        closing(Engine(scratch, threads)) as engine,
     ):
         reader = Reader(engine, options, notes, _time_zone(network))
         yield Context(network, options, notes, engine), reader
@@ -199,10 +198,9 @@ def _read(raw: RawTable, context: Context) -> tuple[Reading, Ledger]:
     return reading, ledger
 
 
-def _unread(raw: RawTable, context: Context, reason: str) -> Ledger:
+def _unread(raw: RawTable, reason: str) -> Ledger:
     ledger = Ledger(raw.name)
-    with explained(raw.name):
-        ledger.add((IGNORED, reason), raw.row_count())
+    ledger.add((IGNORED, reason), raw.row_count())
     return ledger
 
 

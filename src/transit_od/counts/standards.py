@@ -25,28 +25,24 @@ def view_with_trips(
         raw.view(view, wanted, negative=negative)
         return
     raw.view(f"{view}_given", wanted, negative=negative)
-    # TIDES writes a blank as NA or NaN.
-    texts = [
-        c for c in (*_TRIP, "trip_id_performed", "stop_id", "vehicle_id", "card_id") if c in wanted
-    ]
-    value = {c: f"nullif(nullif(given.{c}, 'NA'), 'NaN')" for c in texts}
+    value = {"trip_id": "given.trip_id"}
     join = ""
     if context.performed:
         for number, table in enumerate(context.performed):
             table.view(f"performed_{number}", ["service_date", "trip_id_performed", *_TRIP])
         every = " UNION ALL BY NAME ".join(f"FROM performed_{n}" for n in range(number + 1))
-        scheduled = ", ".join(f"min(nullif(nullif({c}, 'NA'), 'NaN')) AS {c}" for c in _TRIP)
+        scheduled = ", ".join(f"min({c}) AS {c}" for c in _TRIP)
         join = f"""LEFT JOIN (
             SELECT service_date, trip_id_performed, {scheduled} FROM ({every}) GROUP BY ALL
         ) AS performed ON given.trip_id_performed = performed.trip_id_performed
             AND given.service_date IS NOT DISTINCT FROM performed.service_date"""
-        value |= {c: f"coalesce({value[c]}, performed.{c})" for c in _TRIP if c in value}
+        value = {c: f"coalesce(given.{c}, performed.{c})" for c in _TRIP if c in wanted}
     elif not raw.has("trip_id"):
         context.notes.repair(
             f"{raw.name}: took trip_id_performed for the feed's trip_id. If they differ, give "
             "the trips_performed table as another --counts."
         )
-        value["trip_id"] = "nullif(given.trip_id_performed, 'NA')"
+        value["trip_id"] = "given.trip_id_performed"
     replaced = ", ".join(f"{sql} AS {column}" for column, sql in value.items())
     context.engine.view(
         view, f"SELECT given.* REPLACE ({replaced}) FROM {view}_given AS given {join}"

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pytest
 
 from transit_od.adapters import limits
+from transit_od.adapters.gtfs import feed_paths
 from transit_od.adapters.tables import Spelling, decode, read_table
 from transit_od.errors import InputError
 from transit_od.notes import Notes
@@ -211,4 +212,4 @@ def test_limits_refuse_before_reading(tmp_path, monkeypatch):
             rows_of(path)
     for feed in (tmp_path, tmp_path / "a.zip"):
         with pytest.raises(InputError, match="over the limit"):
-            limits.check_feed_size(feed)
+            feed_paths(feed)

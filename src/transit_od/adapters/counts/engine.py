@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,6 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
+
+from transit_od.errors import InputError
 
 if TYPE_CHECKING:
     import duckdb
@@ -30,12 +35,27 @@ def identifier(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+@contextmanager
+def explained(name: str) -> Iterator[None]:
+    """Turn a lack of room into an ``InputError``."""
+    import duckdb
+
+    try:
+        yield
+    except (OSError, duckdb.OperationalError) as error:
+        said = str(error).partition("\n")[0]
+        raise InputError(
+            f"{name} cannot be added up ({said}). Set TMPDIR to a folder with more room."
+        ) from None
+
+
 class Engine:
     """A database in memory, opened on first use. What does not fit goes to ``scratch``."""
 
     def __init__(self, scratch: Path, threads: int) -> None:
         self.scratch, self._threads = scratch, min(threads, _MOST_THREADS)
         self._kinds: dict[str, str] = {}
+        self._spooled = 0
 
     @cached_property
     def _db(self) -> duckdb.DuckDBPyConnection:
@@ -67,6 +87,17 @@ class Engine:
         self._db.register("incoming", pa.Table.from_pandas(typed, preserve_index=False))
         self._create("TABLE", name, "FROM incoming")
         self._db.unregister("incoming")
+
+    def spool(self, blocks: Iterable[pa.Table], schema: pa.Schema) -> str:
+        """Store any number of rows, and return SQL that reads them."""
+        self._spooled += 1
+        path = self.scratch / f"rows-{self._spooled}.parquet"
+        with pq.ParquetWriter(path, schema, write_statistics=False, store_schema=False) as writer:
+            for block in blocks:
+                writer.write_table(block)
+        # DuckDB would take some characters of a path for wildcards.
+        pattern = literal(re.sub(r"([*?\[])", r"[\1]", str(path)))
+        return f"read_parquet({pattern}, hive_partitioning = false)"
 
     def view(self, name: str, query: str) -> None:
         self._create("VIEW", name, query)

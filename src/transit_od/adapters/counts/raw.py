@@ -1,14 +1,19 @@
-"""One table of a count file, loaded or streamed, as a view with our names and types."""
+"""One table of a count file, as a view with our names and types.
+
+A table of any size is read in blocks by the one table reader; a small one has a single block.
+The typed blocks go to a temporary Parquet file, which DuckDB adds up.
+"""
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
-from collections.abc import Collection
-from dataclasses import dataclass, replace
-from os import PathLike
-from pathlib import Path
+import hashlib
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
+import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from transit_od.adapters.counts.columns import (
     DATES,
@@ -19,13 +24,29 @@ from transit_od.adapters.counts.columns import (
     other_names,
 )
 from transit_od.adapters.counts.engine import Engine, identifier
-from transit_od.adapters.counts.parts import join
-from transit_od.adapters.tables import Source, Spelling, Table, plain_name, read_table
-from transit_od.adapters.tables.times import local_seconds
+from transit_od.adapters.gtfs.schema import WEEKDAYS
+from transit_od.adapters.tables import Member, Source, Spelling, Table, read_blocks
+from transit_od.adapters.tables.encoding import BLOCK_BYTES
+from transit_od.adapters.tables.grid import factorize_text
+from transit_od.adapters.tables.times import day_numbers, local_seconds
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
+
+HEAD_BYTES = 250_000
+"""The size of the block in which a file's header is looked for."""
+_KEPT_CELLS = 2_000_000
+_TIDES_BLANKS = ("NA", "NaN")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A file of a table. Folders such as ``service_date=2025-03-12`` give it ``values``."""
+
+    source: Source | Member
+    name: str
+    values: Mapping[str, str | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -46,47 +67,25 @@ class Reader:
             )
         return self.agency_zone
 
-    def load(self, source: Source, name: str) -> Table:
-        """Read a whole table, and give its columns our names."""
-        return self._renamed(self._read(source, name), name)
 
-    def load_parts(self, folder: Path, files: list[Path], name: str) -> Table:
-        """Read files as one table. A folder such as ``service_date=2025-03-12`` is a column."""
-        tables = []
-        for file in files:
-            inside = file.relative_to(folder)
-            table = self._read(file, f"{name}/{inside.as_posix()}")
-            named = (part.split("=", 1) for part in inside.parts[:-1] if "=" in part)
-            values = {plain_name(key): value for key, value in named}
-            absent = {key: value for key, value in values.items() if key not in table}
-            tables.append(replace(table, frame=table.frame.assign(**absent)))
-        return self._renamed(join(tables, name), name)
+class RawTable:
+    """A table, in one file or several, whose columns are known by our names."""
 
-    def _read(self, source: Source, name: str) -> Table:
-        options = self.options
-        missing = isinstance(source, str | PathLike) and not Path(source).expanduser().exists()
-        return read_table(
-            source,
-            self.notes,
-            expected=KNOWN,
-            columns=checked_mapping(options.count_columns),
-            sheet=options.count_sheet,
-            spelling=Spelling(
-                options.count_encoding, options.count_decimal, options.count_date_order, "count"
-            ),
-            name=None if missing else name,
-        )
-
-    def _renamed(self, table: Table, name: str) -> Table:
-        renamed = other_names(table.frame.columns, name, self.notes)
-        return replace(table, frame=table.frame.rename(columns=renamed), name=name)
-
-
-class RawTable(ABC):
-    """A table whose columns are known by our names."""
-
-    def __init__(self, name: str, columns: Collection[str], reader: Reader) -> None:
-        self.name, self.columns, self.reader = name, list(columns), reader
+    def __init__(self, parts: Sequence[Part], name: str, reader: Reader) -> None:
+        self.name, self.reader, self._parts = name, reader, parts
+        self._settled: dict[str, str] = {}
+        self._kept: dict[int, Table] = {}
+        labels, cells, self.empty = {}, 0, True
+        for number, part in enumerate(parts):
+            head = next(self._read(part, HEAD_BYTES))
+            labels[part.name] = head.headers
+            self.empty &= not len(head)
+            if head.last and (not number or (cells := cells + head.frame.size) < _KEPT_CELLS):
+                self._kept[number] = head
+        self._labels = list(labels.values())
+        found = _all_columns(labels, name)
+        self._renamed = other_names(found, name, reader.notes)
+        self.columns = [self._renamed.get(column, column) for column in found]
 
     def has(self, *columns: str) -> bool:
         """Tell whether the table has any of the columns."""
@@ -99,61 +98,106 @@ class RawTable(ABC):
                 f"{some(self.columns, 15)}. Add one, or give --count-columns {columns[0]}=THEIRS."
             )
 
+    def row_count(self) -> int:
+        return sum(map(len, self.blocks(self.columns[:1])))
+
+    def blocks(self, columns: Collection[str] | None = None) -> Iterator[Table]:
+        """Yield the rows, with those of some columns that each block's file has."""
+        # A column that the user has named is always read, or it would be reported as missing.
+        wanted = {*(columns or ()), *checked_mapping(self.reader.options.count_columns)}
+        wanted |= {theirs for theirs, ours in self._renamed.items() if ours in wanted}
+        for number, part in enumerate(self._parts):
+            labels = self._labels[number].items()
+            only = [its for our, its in labels if not columns or our in wanted]
+            kept = self._kept.get(number)
+            for block in self._read(part, BLOCK_BYTES, only) if kept is None else [kept]:
+                frame = block.frame.rename(columns=self._renamed)
+                yield replace(block, frame=frame, whole=self.blocks, settled=self._settled)
+
     def view(self, view: str, columns: Collection[str], *, negative: bool = False) -> None:
         """Create a view of some columns, NULL where the table lacks them.
 
-        Ids are text, dates are days from 1970, and times are as ``times`` defines them. Only if
-        ``negative`` is set may a number be below zero.
+        Ids are text, dates are days from 1970, and times are as ``times`` defines them. A
+        ``card_id`` is a number that stands for the card. Only if ``negative`` is set may a number
+        be below zero.
         """
-        given = self._select(view, [name for name in columns if name in self.columns], negative)
-        absent = "".join(
-            f", NULL::{'VARCHAR' if name in TEXTS else 'INTEGER' if name in DATES else 'DOUBLE'}"
-            f" AS {identifier(name)}"
-            for name in columns
-            if name not in self.columns
+        given = [name for name in columns if name in self.columns]
+        schema = pa.schema([(name, _types(name)[0]) for name in given])
+        typed = partial(self._typed, negative=negative)
+        blocks = (
+            pa.table([typed(block, name) for name in given], schema=schema)
+            for block in self.blocks(given)
         )
-        self.reader.engine.view(view, f"SELECT *{absent} FROM ({given})")
+        absent = [f"NULL::{_types(c)[1]} AS {identifier(c)}" for c in columns if c not in given]
+        stored = self.reader.engine.spool(blocks, schema)
+        self.reader.engine.view(view, f"SELECT {', '.join(['*', *absent])} FROM {stored}")
 
-    @abstractmethod
-    def row_count(self) -> int: ...
+    def _read(self, part: Part, size: int, only: Collection[str] | None = None) -> Iterator[Table]:
+        options = self.reader.options
+        columns = checked_mapping(options.count_columns)
+        spelling = Spelling(
+            options.count_encoding, options.count_decimal, options.count_date_order, "count"
+        )
+        return read_blocks(
+            part.source,
+            self.reader.notes,
+            expected=KNOWN,
+            columns=columns,
+            sheet=options.count_sheet,
+            spelling=spelling,
+            name=part.name,
+            size=size,
+            only=only,
+            values=part.values,
+        )
 
-    @abstractmethod
-    def load(self) -> Table:
-        """Return the whole table."""
-
-    @abstractmethod
-    def _select(self, view: str, columns: list[str], negative: bool) -> str:
-        """Return a query for some of the table's columns, typed."""
-
-
-class LoadedTable(RawTable):
-    """A table in memory, in any spelling that the table reader knows."""
-
-    def __init__(self, table: Table, reader: Reader) -> None:
-        self._table = table
-        super().__init__(table.name, table.frame.columns, reader)
-
-    def row_count(self) -> int:
-        return len(self._table)
-
-    def load(self) -> Table:
-        return self._table
-
-    def _select(self, view: str, columns: list[str], negative: bool) -> str:
-        typed = {column: self._typed(column, negative) for column in columns}
-        self.reader.engine.put(f"{view}_rows", pd.DataFrame(typed))
-        return f"FROM {view}_rows"
-
-    def _typed(self, column: str, negative: bool) -> pd.Series:
-        if column in TEXTS:
-            return self._table.text(column)
+    def _typed(self, block: Table, column: str, negative: bool) -> pa.Array:
+        kind = _types(column)[0]
+        if column not in block:
+            return pa.nulls(len(block), kind)
+        if column in WEEKDAYS and block.frame[column].dtype.kind == "b":
+            return pa.array(block.frame[column]).cast(kind)
         if column in NUMBERS:
-            return self._table.numbers(column, negative=negative)
+            return pa.array(block.numbers(column, negative=negative), kind)
         if column in DATES:
-            return day_numbers(self._table, column)
-        return local_seconds(self._table, column, self.reader.zone)
+            return pa.array(day_numbers(block, column, self.reader.zone), kind)
+        if column not in TEXTS:
+            return pa.array(local_seconds(block, column, self.reader.zone), kind)
+        codes, text = factorize_text(block.frame[column])
+        blank = text.isna()
+        if column.endswith(("_id", "_performed")) and self.has("trip_id_performed"):
+            blank |= text.isin(_TIDES_BLANKS)
+        at = pa.array(codes, pa.int32(), mask=np.append(blank, True)[codes])
+        if column == "card_id":
+            return self._disguised(text.fillna("")).take(at)
+        return pa.DictionaryArray.from_arrays(
+            at, pa.array(text.fillna("").to_numpy(object), pa.string())
+        )
+
+    def _disguised(self, cards: pd.Series) -> pa.Array:
+        """Hash card ids, with a key that is repeatable but known only to who has the file."""
+        secret = hashlib.sha256("".join(cards[:3]).encode()).hexdigest()[:16]
+        key = self._settled.setdefault("card_id", secret)
+        return pa.array(pd.util.hash_array(cards.to_numpy(object), hash_key=key, categorize=False))
 
 
-def day_numbers(table: Table, column: str) -> pd.Series:
-    """Read a column of dates as days from 1970."""
-    return (table.dates(column) - pd.Timestamp(0)).dt.days.astype("Int32")
+def _types(column: str) -> tuple[pa.DataType, str]:
+    """Return a column's type in Arrow and in SQL."""
+    if column == "card_id":
+        return pa.uint64(), "UBIGINT"
+    if column in TEXTS:
+        return pa.dictionary(pa.int32(), pa.string()), "VARCHAR"
+    return (pa.int32(), "INTEGER") if column in DATES else (pa.float64(), "DOUBLE")
+
+
+def _all_columns(columns: Mapping[str, Collection[str]], name: str) -> list[str]:
+    """Refuse files that are not parts of one table. A part may lack some columns."""
+    widest = max(columns, key=lambda file: len(columns[file]))
+    for file, own in columns.items():
+        if others := [column for column in own if column not in columns[widest]]:
+            raise InputError(
+                f"{name} holds different tables: {file} has the column {some(others)}, which "
+                f"{widest} lacks. A folder is read as one table, so give each kind of file a "
+                "--counts of its own."
+            )
+    return list(columns[widest])

@@ -1,5 +1,6 @@
 """GTFS feeds in."""
 
 from transit_od.adapters.gtfs.feed import read_feed
+from transit_od.adapters.gtfs.files import feed_paths
 
-__all__ = ["read_feed"]
+__all__ = ["feed_paths", "read_feed"]

@@ -64,7 +64,8 @@ def _stored_tables(path: Path, notes: Notes) -> Iterator[tuple[str, Table]]:
         name = f"{kind}.txt of {path.name or path}"
         text = decode(raw, name, notes)
         if text.strip(" \t\r\n,;"):
-            yield kind, find_table(split_text(text, name), notes, expected=SCHEMAS[kind].columns)
+            grid, columns = split_text(text, name), SCHEMAS[kind].columns
+            yield kind, find_table(grid, notes, expected=columns, spreadsheet=False)
 
 
 def _own_tables(feed: gtfs_kit.Feed, notes: Notes) -> Iterator[tuple[str, Table]]:

@@ -4,9 +4,11 @@ import lzma
 import zipfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator
+from os import PathLike
 from pathlib import Path, PurePosixPath
 
 from transit_od.adapters import limits
+from transit_od.adapters.gtfs.schema import SCHEMAS
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 
@@ -22,22 +24,36 @@ def feed_files(path: Path, tables: Collection[str], notes: Notes) -> Iterator[tu
             f"{path}: no such file or folder. Give a GTFS zip, or its folder, on disk."
         )
     try:
-        if path.is_dir():
-            sizes = {name: (path / name).stat().st_size for name in _walk(path, tables)}
-            for table, name in _choose(path, sizes, tables, notes).items():
+        sizes = _sizes(path, tables)
+        for table, name in _choose(path, sizes, tables, notes).items():
+            if path.is_dir():
                 yield table, (path / name).read_bytes()
-            return
-        with zipfile.ZipFile(path) as archive:
-            # A member is never read past the size that it declares, so that size can be trusted.
-            sizes = {member.filename: member.file_size for member in archive.infolist()}
-            for table, name in _choose(path, sizes, tables, notes).items():
-                with archive.open(name) as member:
+            else:
+                with zipfile.ZipFile(path) as archive, archive.open(name) as member:
                     yield table, member.read(sizes[name] + 1)
     except _UNREADABLE as error:
         raise InputError(
             f"{path}: cannot be read as a GTFS feed ({error}). Give a complete zip without a "
             "password, or the folder of its .txt files."
         ) from None
+
+
+def feed_paths(source: str | PathLike[str]) -> list[Path]:
+    """Return the files on disk that reading a feed opens. Refuse a feed that is too large."""
+    path = Path(source).expanduser()
+    try:
+        names = _choose(path, _sizes(path, SCHEMAS), SCHEMAS, Notes()).values()
+    except _UNREADABLE:
+        return [path] * path.is_file()  # reading it will say what is wrong
+    return [path / name for name in sorted(names)] if path.is_dir() else [path]
+
+
+def _sizes(path: Path, tables: Collection[str]) -> dict[str, int]:
+    if path.is_dir():
+        return {name: (path / name).stat().st_size for name in _walk(path, tables)}
+    with zipfile.ZipFile(path) as archive:
+        # A member is never read past the size that it declares, so that size can be trusted.
+        return {member.filename: member.file_size for member in archive.infolist()}
 
 
 def _walk(folder: Path, tables: Collection[str]) -> list[str]:

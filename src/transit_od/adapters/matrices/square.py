@@ -122,7 +122,7 @@ def _lacks_corner(grid: Grid) -> bool:
     if grid.widths is None or len(widths := grid.widths[grid.widths > 0]) < 3:
         return False
     same = cell_text(grid.cells.iat[0, 0]) in set(grid.cells.iloc[1:, 0].dropna())
-    return same and bool((widths.iloc[1:] == widths.iloc[0] + 1).all())
+    return same and bool((widths[1:] == widths[0] + 1).all())
 
 
 def _full(counts: Floats) -> list[int]:

@@ -4,7 +4,7 @@ import datetime as dt
 import re
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_TIME = re.compile(r"[T ,]+\d{1,2}:\d\d.*$")
+TIME = r"[T ,]+\d{1,2}:\d\d.*$"
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
 _EXCEL_EPOCH = dt.date(1899, 12, 30)
 
@@ -14,7 +14,7 @@ def date_readings(text: str) -> dict[str, dt.date]:
 
     An order in which it is no date is left out. A time of day is ignored.
     """
-    text = _WEEKDAY.sub("", _TIME.sub("", text).lower())
+    text = _WEEKDAY.sub("", re.sub(TIME, "", text).lower())
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's count of days
         return dict.fromkeys(("dmy", "mdy"), _EXCEL_EPOCH + dt.timedelta(days=int(text[:5])))
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0+)?", text):

@@ -7,6 +7,8 @@ from typing import Any, TypeAlias
 import pandas as pd
 import pyarrow as pa
 
+from transit_od.arrays import Ints
+
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame | pa.Table
 
 TEXT = pd.StringDtype("pyarrow")
@@ -53,14 +55,17 @@ class Grid:
     separator
         Of a text file.
     widths
-        How many cells each row of a text file has, where that varies.
+        How many cells each row of a text file has, in order, where that varies.
+    last
+        Whether the file ends here. One that is read in blocks has a grid for each.
     """
 
     name: str
     cells: pd.DataFrame
     named: bool = False
     separator: str | None = None
-    widths: pd.Series | None = None
+    widths: Ints | None = None
+    last: bool = True
 
 
 def cell_text(value: Any) -> str | None:
@@ -81,9 +86,20 @@ def as_text(values: pd.Series) -> pd.Series:
     if isinstance(values.dtype, pd.StringDtype):
         text = values.astype(TEXT).str.strip()
         return text.mask((text == "").fillna(False))
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        texts = as_text(pd.Series(values.cat.categories)).array
+        return pd.Series(texts.take(values.cat.codes.to_numpy(), allow_fill=True), values.index)
+    if values.dtype.kind in "iu":
+        return pd.Series(pd.array(pa.array(values).cast(pa.string()), TEXT), values.index)
     try:
         codes, distinct = pd.factorize(values)
     except (TypeError, pa.ArrowException):  # lists and other cells that cannot be compared
         codes, distinct = pd.factorize(values.astype(object).map(cell_text))
     texts = pd.array([cell_text(value) for value in distinct], dtype=TEXT)
     return pd.Series(texts.take(codes, allow_fill=True), index=values.index)
+
+
+def factorize_text(values: pd.Series) -> tuple[Ints, pd.Series]:
+    """Return which of some texts each cell has, -1 for none. The texts may be blank too."""
+    codes, distinct = pd.factorize(as_text(values) if values.dtype == object else values)
+    return codes, as_text(pd.Series(distinct))

@@ -2,14 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from transit_od.adapters.tables.grid import HEAD_ROWS, Grid, Source, Spelling, as_text, cell_text
-from transit_od.adapters.tables.sources import read_grids
+from transit_od.adapters.tables.sources import Member, iter_grids
 from transit_od.adapters.tables.table import Table
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -22,8 +24,13 @@ TOTAL = re.compile(
 )
 
 
-def read_table(
-    source: Source,
+def read_table(source: Source, notes: Notes, **how: Any) -> Table:
+    """Read a whole table. See :func:`read_blocks`."""
+    return next(read_blocks(source, notes, **how))
+
+
+def read_blocks(
+    source: Source | Member,
     notes: Notes,
     *,
     expected: Collection[str],
@@ -31,7 +38,10 @@ def read_table(
     sheet: str | int | None = None,
     spelling: Spelling | None = None,
     name: str | None = None,
-) -> Table:
+    size: int | None = None,
+    only: Collection[str] | None = None,
+    values: Mapping[str, str | None] | None = None,
+) -> Iterator[Table]:
     """Read a Parquet file or folder, a CSV file, a workbook, a DataFrame or an Arrow table.
 
     Parameters
@@ -44,14 +54,37 @@ def read_table(
         A name, or a number from 1. By default the first sheet with such a header.
     name
         How messages name the source; by default its path.
+    size
+        About how many bytes of a CSV or Parquet file make a block. By default there is one.
+    only
+        The columns that are needed, as the file spells them. Others may be left out.
+    values
+        Columns to add where the file lacks them, each with one value.
     """
-    grids = read_grids(source, notes, sheet=sheet, spelling=spelling, name=name)
+    grids = iter_grids(source, notes, sheet, spelling, name, size, only)
     known = [*expected, *(columns or {}).values()]
-    scores = [header_row(grid, known)[1] for grid in grids]
-    fitting = [grid for grid, score in zip(grids, scores, strict=True) if score == max(scores)]
-    option = f"--{spelling.flags}-sheet" if spelling and spelling.flags else None
-    grid = first_sheet(fitting, notes, option) if max(scores) else grids[0]
-    return find_table(grid, notes, expected=expected, columns=columns, spelling=spelling)
+    grid = next(grids)
+    if grid.last and (others := list(grids)):
+        scored = [(header_row(sheet, known)[1], sheet) for sheet in (grid, *others)]
+        if best := max(score for score, _ in scored):
+            option = f"--{spelling.flags}-sheet" if spelling and spelling.flags else None
+            grid = first_sheet([sheet for score, sheet in scored if score == best], notes, option)
+    find = partial(find_table, expected=expected, columns=columns, spelling=spelling, values=values)
+    yield find(grid, notes)
+    position = header_row(grid, known)[0]
+    width = grid.cells.shape[1] if grid.widths is None else grid.widths[position]
+    header = grid.cells.iloc[position : position + 1, :width].copy()
+    for grid in grids:
+        yield find(grid if grid.named else _under(header, grid), notes)
+
+
+def _under(header: pd.DataFrame, grid: Grid) -> Grid:
+    """Give a later block of a text file the header of the first."""
+    widths = np.full(len(grid.cells), grid.cells.shape[1]) if grid.widths is None else grid.widths
+    widths = np.append(header.shape[1], widths)
+    return replace(
+        grid, cells=pd.concat([header, grid.cells]), widths=widths if np.ptp(widths) else None
+    )
 
 
 def first_sheet(fitting: list[Grid], notes: Notes, option: str | None) -> Grid:
@@ -70,8 +103,10 @@ def find_table(
     expected: Collection[str],
     columns: Mapping[str, str] | None = None,
     spelling: Spelling | None = None,
+    values: Mapping[str, str | None] | None = None,
+    spreadsheet: bool = True,
 ) -> Table:
-    """Return the table in a grid. See :func:`read_table`."""
+    """Return the table in a grid. Only a ``spreadsheet`` may end in totals and footnotes."""
     columns = columns or {}
     position, score = header_row(grid, [*expected, *columns.values()])
     if grid.named:
@@ -82,9 +117,14 @@ def find_table(
         labels, body = list(grid.cells.iloc[position]), grid.cells.iloc[position + 1 :]
         body = body.dropna(how="all")
         if score:
-            body = _without_extras(body, labels, grid.name, notes)
+            body = _without_extras(body, labels, grid.name, notes, spreadsheet and grid.last)
             check_widths(grid, position, body, notes)
     names = [plain_name(label) for label in labels]
+    for label, value in (values or {}).items():
+        if plain_name(label) not in names:
+            labels, names = [*labels, label], [*names, plain_name(label)]
+            constant = pd.Series(value, body.index[:1], "category").iloc[np.zeros(len(body), int)]
+            body = pd.concat([body, constant.set_axis(body.index)], axis="columns")
     joined = {our.replace("_", ""): our for our in expected}
     places = {
         joined.get(name.replace("_", ""), name): i
@@ -110,6 +150,8 @@ def find_table(
         notes=notes,
         separator=grid.separator,
         spelling=spelling or Spelling(),
+        headers={key: str(labels[places[key]]) for key in order},
+        last=grid.last,
     )
 
 
@@ -134,14 +176,14 @@ def check_widths(grid: Grid, header: int, body: pd.DataFrame, notes: Notes) -> N
     """Refuse rows with more values than the header has names, and report those with fewer."""
     if grid.widths is None:
         return
-    beyond = body.iloc[:, grid.widths.iloc[header] :].notna().any(axis="columns")
+    beyond = body.iloc[:, grid.widths[header] :].notna().any(axis="columns")
     if beyond.any():
         raise InputError(
             f"{grid.name}, row {beyond.idxmax()} has more values than the header has columns. "
             f"Put quotes round a value that holds {grid.separator!r}."
         )
     named = np.flatnonzero(grid.cells.iloc[header].notna())[-1] + 1
-    short = body.index[grid.widths[body.index] < named]
+    short = body.index[grid.widths[grid.cells.index.get_indexer(body.index)] < named]
     if len(short):
         notes.repair(
             f"{grid.name}: rows that end early were filled with blanks ({len(short):,}, the first "
@@ -149,7 +191,9 @@ def check_widths(grid: Grid, header: int, body: pd.DataFrame, notes: Notes) -> N
         )
 
 
-def _without_extras(body: pd.DataFrame, labels: list[Any], name: str, notes: Notes) -> pd.DataFrame:
+def _without_extras(
+    body: pd.DataFrame, labels: list[Any], name: str, notes: Notes, footer: bool
+) -> pd.DataFrame:
     """Drop repeats of the header, and the totals and footnotes that end a table."""
     filled = [place for place, label in enumerate(labels) if cell_text(label)]
     repeats = body
@@ -157,7 +201,7 @@ def _without_extras(body: pd.DataFrame, labels: list[Any], name: str, notes: Not
         text = as_text(repeats.iloc[:, place]).str.lstrip("\ufeff")
         repeats = repeats[(text == cell_text(labels[place])).fillna(False)]
     extras = list(repeats.index)
-    for position in range(len(body) - 1, max(len(body) - HEAD_ROWS, 0), -1):
+    for position in range(len(body) - 1, max(len(body) - HEAD_ROWS, 0), -1) if footer else ():
         cells = [text for cell in body.iloc[position] if (text := cell_text(cell))]
         apart = body.index[position] - body.index[position - 1] > 1
         footnote = len(cells) == 1 < len(filled) and (apart or bool(re.search(r"[ :#]", cells[0])))

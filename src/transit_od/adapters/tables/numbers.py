@@ -33,10 +33,10 @@ def parse(text: pd.Series, decimal: str) -> Floats:
     return np.asarray(pa.array(plain).cast(pa.float64()))
 
 
-def proven_mark(text: pd.Series) -> str | None:
-    """Return the one decimal mark with which all the texts are numbers, if there is just one."""
-    fitting = [decimal for decimal in _MARKS if fits(text, decimal).all()]
-    return fitting[0] if len(fitting) == 1 else None
+def usual_mark(text: pd.Series) -> str | None:
+    """Return the decimal mark that most texts need, or None if none needs either."""
+    point, comma = fits(text, "point"), fits(text, "comma")
+    return None if (point == comma).all() else "point" if point.sum() >= comma.sum() else "comma"
 
 
 def two_readings(text: pd.Series) -> Bools:

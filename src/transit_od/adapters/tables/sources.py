@@ -4,20 +4,27 @@ import bz2
 import gzip
 import io
 import lzma
+import shutil
+import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import accumulate
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, NamedTuple
 from xml.etree.ElementTree import ParseError
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from transit_od.adapters import limits
-from transit_od.adapters.tables.delimited import split_text
-from transit_od.adapters.tables.encoding import decode
+from transit_od.adapters.tables.delimited import split_blocks
+from transit_od.adapters.tables.encoding import BLOCK_BYTES, Opener, text_blocks
 from transit_od.adapters.tables.grid import Grid, Source, Spelling
 from transit_od.adapters.tables.workbook import read_sheets
 from transit_od.errors import InputError
@@ -39,10 +46,18 @@ _PACKED: tuple[tuple[bytes, Callable[..., Any]], ...] = (
     (b"BZh", bz2.open),
     (b"\xfd7zXZ", lzma.open),
 )
-_AS_PARQUET = "Save it as Parquet."
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_ROW_BYTES = 16
 
 
-def source_name(source: Source) -> str:
+class Member(NamedTuple):
+    """A file in a zip. It is read from there, and never unpacked under a name."""
+
+    archive: Path
+    name: str
+
+
+def source_name(source: Source | Member) -> str:
     """Return how messages name a source."""
     if isinstance(source, str | PathLike):
         return str(source)
@@ -58,19 +73,66 @@ def read_grids(
     name: str | None = None,
 ) -> list[Grid]:
     """Return the cells of a source: one grid, or one for each sheet of a workbook."""
+    return list(iter_grids(source, notes, sheet, spelling, name, None, None))
+
+
+def iter_grids(
+    source: Source | Member,
+    notes: Notes,
+    sheet: str | int | None,
+    spelling: Spelling | None,
+    name: str | None,
+    size: int | None,
+    only: Collection[str] | None,
+) -> Iterator[Grid]:
+    """Yield a workbook's sheets, or the blocks of any other source."""
     name = name or source_name(source)
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "count")
     if isinstance(source, pd.DataFrame):
-        return [_typed(source, name)]
+        yield _typed(source, name)
+        return
     if hasattr(source, "__arrow_c_stream__"):
-        return [_typed(_to_pandas(pa.table(source)), name)]
-    if not isinstance(source, str | PathLike):
+        yield _typed(_to_pandas(pa.table(source)), name)
+        return
+    if not isinstance(source, str | PathLike | Member):
         kind = type(source).__name__
         raise InputError(f"A {kind} is not a table. Give a path, a DataFrame or an Arrow table.")
-    path = Path(source).expanduser()
+    file = source if isinstance(source, Member) else Path(source).expanduser()
     try:
-        return list(_read_path(path, name, notes, sheet, spelling))
+        if isinstance(file, Path) and file.is_dir():
+            yield _typed(_read_dataset(file, name), name)
+            return
+        with _opened(file) as stream:
+            start = stream.read(8)
+        members = _members(file) if start.startswith(b"PK\3\4") else []
+        if start.startswith(b"PAR1"):
+            yield from _parquet_blocks(file, name, size, only)
+        elif start.startswith(b"ARROW1"):
+            with _opened(file) as stream:
+                table = pa.ipc.open_file(stream).read_all()
+            limits.check_shape(name, *table.shape)
+            yield _typed(_to_pandas(table), name)
+        elif file.name.lower().endswith(".parquet"):
+            raise InputError(
+                f"{name} is empty or not a Parquet file. Write it again, or rename it."
+            )
+        elif "xl/workbook.xml" in members:
+            with _opened(file) as stream:
+                yield from read_sheets(stream.read(), name, sheet)
+        elif start.startswith(_OLD_EXCEL) or {"xl/workbook.bin", "content.xml"} & set(members):
+            raise InputError(
+                f"{name} is an .xls, .xlsb, .ods or password-protected workbook, which is not "
+                "read. Save it as .xlsx or CSV."
+            )
+        elif len(members) == 1 and isinstance(file, Path):
+            yield from iter_grids(
+                Member(file, members[0]), notes, sheet, spelling, name, size, only
+            )
+        elif members:
+            raise InputError(f"{name} holds {some(members)}. Unpack it, and give one table.")
+        else:
+            yield from _text_blocks(partial(_opened, file), name, notes, spelling, size)
     except FileNotFoundError:
         raise InputError(f"{name} does not exist. Check the path.") from None
     except (OSError, *_DAMAGE) as error:
@@ -78,77 +140,83 @@ def read_grids(
         raise InputError(f"{name} cannot be read: {cause}. Check it, or save it again.") from None
 
 
-def _read_path(
-    path: Path, name: str, notes: Notes, sheet: str | int | None, spelling: Spelling | None
+@contextmanager
+def _opened(file: Path | Member) -> Iterator[IO[bytes]]:
+    """Open a file's content, whether it is compressed or not."""
+    with ExitStack() as stack:
+        if isinstance(file, Path):
+            stream: Any = stack.enter_context(file.open("rb"))
+        else:
+            archive = stack.enter_context(zipfile.ZipFile(file.archive))
+            stream = stack.enter_context(archive.open(file.name))
+        start = stream.peek(8)
+        unpack = next((unpack for mark, unpack in _PACKED if start.startswith(mark)), None)
+        yield stack.enter_context(unpack(stream)) if unpack else stream
+
+
+def _members(file: Path | Member) -> list[str]:
+    with _opened(file) as stream:
+        names = zipfile.ZipFile(stream).namelist()
+    return [name for name in names if not name.endswith("/") and not name.startswith("__MACOSX")]
+
+
+def _text_blocks(
+    opener: Opener, name: str, notes: Notes, spelling: Spelling | None, size: int | None
 ) -> Iterator[Grid]:
-    start = b""
-    if path.is_file():
-        with path.open("rb") as file:
-            start = file.read(6)
-    if path.is_dir() or start.startswith((b"PAR1", b"ARROW1")):
-        yield _typed(_read_dataset(path, name, "ipc" if start == b"ARROW1" else "parquet"), name)
-        return
-    if path.suffix.lower() == ".parquet":
-        path.stat()
-        raise InputError(f"{name} is empty or not a Parquet file. Write it again, or rename it.")
-    limits.check_bytes(name, path.stat().st_size, limits.MAX_TEXT_BYTES, _AS_PARQUET)
-    raw = path.read_bytes()
-    members = zipfile.ZipFile(io.BytesIO(raw)).namelist() if raw.startswith(b"PK\3\4") else []
-    if "xl/workbook.xml" in members:
-        yield from read_sheets(raw, name, sheet)
-    elif raw.startswith(b"\xd0\xcf\x11\xe0") or {"xl/workbook.bin", "content.xml"} & set(members):
-        raise InputError(
-            f"{name} is an .xls, .xlsb, .ods or password-protected workbook, which is not read. "
-            "Save it as .xlsx or CSV."
-        )
-    else:
-        yield split_text(decode(_unpacked(raw, name, members), name, notes, spelling), name)
+    if size is None:
+        with opener() as stream:
+            for unpacked in accumulate(iter(lambda: len(stream.read(BLOCK_BYTES)), 0)):
+                limits.check_bytes(name, unpacked, limits.MAX_TEXT_BYTES, "Save it as Parquet.")
+    blocks = text_blocks(opener, name, notes, spelling or Spelling(), size or BLOCK_BYTES)
+    return split_blocks(blocks if size else ["".join(blocks)], name)
 
 
-def _unpacked(raw: bytes, name: str, members: list[str]) -> bytes:
-    if members:
-        files = [m for m in members if not m.endswith("/") and not m.startswith("__MACOSX")]
-        if len(files) != 1:
-            raise InputError(f"{name} holds {some(files)}. Unpack it, and give one table.")
-        archive = zipfile.ZipFile(io.BytesIO(raw))
-        limits.check_bytes(name, limits.unpacked_bytes(archive), limits.MAX_TEXT_BYTES, _AS_PARQUET)
-        return archive.read(files[0])
-    opener = next((opener for mark, opener in _PACKED if raw.startswith(mark)), None)
-    if opener is None:
-        return raw
-    text = bytearray()
-    with opener(io.BytesIO(raw)) as stream:
-        while block := stream.read(1 << 24):
-            text += block
-            limits.check_bytes(name, len(text), limits.MAX_TEXT_BYTES, _AS_PARQUET)
-    return bytes(text)
+def _parquet_blocks(
+    file: Path | Member, name: str, size: int | None, only: Collection[str] | None
+) -> Iterator[Grid]:
+    with ExitStack() as stack:
+        stream = stack.enter_context(_opened(file))
+        if not isinstance(stream, io.BufferedReader):  # Parquet is read from its end backward
+            packed, stream = stream, stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(packed, stream)
+        texts = pq.read_schema(stream).names if size else None
+        parquet = pq.ParquetFile(stream, read_dictionary=texts, pre_buffer=False)
+        rows, names = parquet.metadata.num_rows, parquet.schema_arrow.names
+        names = [column for column in names if only is None or column in only] or names
+        if not (size and rows):
+            limits.check_shape(name, rows, len(names))
+            yield _typed(_to_pandas(parquet.read()), name)
+            return
+        before = 0
+        for batch in parquet.iter_batches(size // _ROW_BYTES, columns=names, use_threads=False):
+            grid = _typed(_to_pandas(pa.table(batch)), name)
+            grid.cells.index += before
+            before += len(batch)
+            yield replace(grid, last=before == rows)
 
 
-def _read_dataset(path: Path, name: str, kind: str) -> pd.DataFrame:
+def _read_dataset(path: Path, name: str) -> pd.DataFrame:
     import pyarrow.dataset as ds
 
-    dataset = ds.dataset(path, format=kind, exclude_invalid_files=False)
-    if path.is_dir():
-        if not dataset.files:
-            raise InputError(f"{name} is a folder with no Parquet files. Give the table's file.")
-        # Values in folder names are ids like any other: route_id=007 keeps its zeros.
-        parts = (part for file in dataset.files for part in Path(file).relative_to(path).parts[:-1])
-        keys = dict.fromkeys(part.split("=")[0] for part in parts if "=" in part)
-        schemas = [fragment.physical_schema for fragment in dataset.get_fragments()]
-        schema = pa.unify_schemas(schemas, promote_options="permissive")
-        folders = pa.schema([(key, pa.string()) for key in keys if key not in schema.names])
-        dataset = ds.dataset(
-            path,
-            schema=pa.unify_schemas([schema, folders]),
-            partitioning=ds.partitioning(folders, flavor="hive"),
-        )
+    dataset = ds.dataset(path, format="parquet", exclude_invalid_files=False)
+    if not dataset.files:
+        raise InputError(f"{name} is a folder with no Parquet files. Give the table's file.")
+    # Values in folder names are ids like any other: route_id=007 keeps its zeros.
+    parts = (part for file in dataset.files for part in Path(file).relative_to(path).parts[:-1])
+    keys = dict.fromkeys(part.split("=")[0] for part in parts if "=" in part)
+    schemas = [fragment.physical_schema for fragment in dataset.get_fragments()]
+    schema = pa.unify_schemas(schemas, promote_options="permissive")
+    folders = pa.schema([(key, pa.string()) for key in keys if key not in schema.names])
+    partitioning = ds.partitioning(folders, flavor="hive")
+    dataset = ds.dataset(path, pa.unify_schemas([schema, folders]), partitioning=partitioning)
     limits.check_shape(name, dataset.count_rows(), len(dataset.schema))
     return _to_pandas(dataset.to_table())
 
 
 def _to_pandas(table: pa.Table) -> pd.DataFrame:
     """Convert, without turning long ids into floats where some are missing."""
-    return table.to_pandas(types_mapper={pa.int64(): pd.Int64Dtype()}.get)
+    whole = {pa.int64(): pd.Int64Dtype()}
+    return table.to_pandas(types_mapper=whole.get, date_as_object=False, use_threads=False)
 
 
 def _typed(frame: pd.DataFrame, name: str) -> Grid:

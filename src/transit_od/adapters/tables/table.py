@@ -1,14 +1,15 @@
 """A table whose columns are read as ids, numbers or dates, with errors that name the row."""
 
 import difflib
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from transit_od.adapters.tables import numbers
-from transit_od.adapters.tables.dates import date_readings
-from transit_od.adapters.tables.grid import TEXT, Spelling, as_text
+from transit_od.adapters.tables.dates import TIME, date_readings
+from transit_od.adapters.tables.grid import Spelling, as_text, factorize_text
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -27,6 +28,15 @@ class Table:
         How messages name the table.
     rows
         The number of each row as the user sees it; by default its position from 1.
+    headers
+        Each column's header, as the file spells it.
+    last
+        Whether its file ends here.
+    whole
+        If these rows are one block of a larger table, a way to read all the blocks. What one
+        block leaves open, such as whether 01/02 is in January, the others may settle.
+    settled
+        The decimal mark or the order of dates of each column, shared by all the blocks.
     """
 
     frame: pd.DataFrame
@@ -35,12 +45,20 @@ class Table:
     notes: Notes = field(default_factory=Notes)
     separator: str | None = None
     spelling: Spelling = field(default_factory=Spelling)
+    headers: dict[str, str] = field(default_factory=dict)
+    last: bool = True
+    whole: Callable[[], Iterable["Table"]] | None = None
+    settled: dict[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def __contains__(self, column: str) -> bool:
         return column in self.frame.columns
+
+    def blocks(self, column: str) -> Iterator["Table"]:
+        """Yield all the blocks that have a column."""
+        return (block for block in (self.whole() if self.whole else [self]) if column in block)
 
     def row(self, position: int) -> int:
         """Return the number of a row as the user sees it."""
@@ -102,19 +120,23 @@ class Table:
         cells = self.frame[column]
         if isinstance(cells.dtype, pd.DatetimeTZDtype) or cells.dtype.kind == "M":
             return pd.to_datetime(cells).dt.tz_localize(None).dt.normalize().dt.as_unit("ns")
-        codes, distinct = _distinct(as_text(cells))
+        codes, distinct = _distinct(cells)
         readings = [date_readings(text) for text in distinct]
         unread = np.array([not reading for reading in readings], dtype=bool)
         self.refuse(_spread(unread, codes), column, "is not a date. Write it as 2019-02-27.")
         remedy = self.spelling.remedy("date-order dmy or mdy", "write dates as 2019-02-27")
-        order = self.spelling.date_order or next(
-            (next(iter(reading)) for reading in readings if len(reading) == 1), None
-        )
+        order = self.spelling.date_order or self.settled.get(column) or _proven_order(readings)
+        if order is None and any(reading["dmy"] != reading["mdy"] for reading in readings):
+            texts = (as_text(block.frame[column]).dropna() for block in self.blocks(column))
+            days = (text.str.replace(TIME, "", regex=True).unique() for text in texts)
+            order = _proven_order(date_readings(day) for block in days for day in block)
         if order is None:
             unclear = np.array([r["dmy"] != r["mdy"] for r in readings], dtype=bool)
             cause = f"could have the day or the month first. {remedy}"
             self.refuse(_spread(unclear, codes), column, cause)
             order = "dmy"
+        else:
+            self.settled[column] = order
         other = np.array([order not in reading for reading in readings], dtype=bool)
         cause = f"is not a date in the column's order, {order}. Write dates as 2019-02-27."
         self.refuse(_spread(other, codes), column, cause)
@@ -124,14 +146,14 @@ class Table:
     def _parse_numbers(self, column: str) -> Floats:
         cells = self.frame[column]
         typed = _typed_numbers(cells)
-        codes, distinct = _distinct(as_text(cells.mask(typed) if typed.any() else cells))
+        codes, distinct = _distinct(cells.mask(typed) if typed.any() else cells)
         point, comma = numbers.fits(distinct, "point"), numbers.fits(distinct, "comma")
         cause = "is not a number. Correct it, or leave the cell blank."
         self.refuse(_spread(~point & ~comma, codes), column, cause)
-        decimal = self.spelling.decimal
-        if decimal is None and (point != comma).any():
-            decimal = "point" if (point & ~comma).sum() >= (comma & ~point).sum() else "comma"
-        decimal = decimal or self._settle_mark(column, codes, distinct)
+        decimal = self.spelling.decimal or self.settled.get(column) or numbers.usual_mark(distinct)
+        if decimal is None and numbers.two_readings(distinct).any():
+            decimal = self._settle_mark(column, codes, distinct)
+        decimal = self.settled.setdefault(column, decimal) if decimal else "point"
         cause = f"is not a number with a decimal {decimal}. Write all of the column one way."
         self.refuse(_spread(~(point if decimal == "point" else comma), codes), column, cause)
         values = np.append(numbers.parse(distinct, decimal), np.nan)[codes]
@@ -142,15 +164,21 @@ class Table:
     def _settle_mark(self, column: str, codes: Ints, distinct: pd.Series) -> str:
         """Find the decimal mark of a column in which every value is a number with either."""
         unclear = numbers.two_readings(distinct)
-        if not unclear.any():
-            return "point"
         example = distinct[unclear].iloc[0]
-        if self.separator == "," and not distinct.str.contains(",", regex=False).any():
+        own, fitting = distinct, dict[str, set[str]]()
+        for block in self.blocks(column):
+            for name, cells in block.frame.items():
+                if not name.endswith("id"):
+                    texts = _distinct(cells[~_typed_numbers(cells)])[1]
+                    marks = fitting.get(name, ("point", "comma"))
+                    fitting[name] = {mark for mark in marks if numbers.fits(texts, mark).all()}
+                    own = pd.concat([own, texts]).drop_duplicates() if name == column else own
+        if decimal := numbers.usual_mark(own):
+            return decimal
+        if self.separator == "," and not own.str.contains(",", regex=False).any():
             return "point"
-        others = (self.frame[name] for name in self.frame.columns if not name.endswith("id"))
-        texts = (_distinct(as_text(cells[~_typed_numbers(cells)]))[1] for cells in others)
-        proven = {numbers.proven_mark(text) for text in texts} - {None}
-        decimal = proven.pop() if len(proven) == 1 else numbers.likely_mark(distinct)
+        proven = {mark for marks in fitting.values() if len(marks) == 1 for mark in marks}
+        decimal = proven.pop() if len(proven) == 1 else numbers.likely_mark(own)
         remedy = self.spelling.remedy("decimal point or comma", "save it without thousands marks")
         if decimal is None:
             cause = f"could have a decimal mark or a thousands mark. {remedy}"
@@ -165,19 +193,24 @@ class Table:
 
 def _typed_numbers(cells: pd.Series) -> Bools:
     """Tell which cells are numbers already, as in a sheet."""
-    if cells.dtype != object and not isinstance(cells.dtype, pd.CategoricalDtype):
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return _spread(_typed_numbers(pd.Series(cells.cat.categories)), cells.cat.codes.to_numpy())
+    if cells.dtype != object:
         return np.full(len(cells), cells.dtype.kind in "iuf" or "decimal" in str(cells.dtype))
     is_number = pd.api.types.is_number
     return np.array([is_number(cell) and not isinstance(cell, bool) for cell in cells], dtype=bool)
 
 
-def _distinct(text: pd.Series) -> tuple[Ints, pd.Series]:
+def _proven_order(readings: Iterable[Collection[str]]) -> str | None:
+    return next((next(iter(reading)) for reading in readings if len(reading) == 1), None)
+
+
+def _distinct(cells: pd.Series) -> tuple[Ints, pd.Series]:
     """Return the distinct texts, and which one each cell has: -1 for any kind of blank."""
-    codes, distinct = pd.factorize(text)
-    values = pd.Series(distinct, dtype=TEXT)
+    codes, values = factorize_text(cells)
     if values.str.contains("[０-９]").any():  # the wide digits of East Asian keyboards
         values = values.str.normalize("NFKC")
-    keep = ~values.str.lower().isin(numbers.BLANKS).to_numpy(bool)
+    keep = (values.notna() & ~values.str.lower().isin(numbers.BLANKS)).to_numpy(bool)
     renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
     return renumbered[codes], values[keep].reset_index(drop=True)
 
