@@ -22,9 +22,9 @@ from scipy.interpolate import CubicSpline
 from transit_od.adapters.gtfs import read_feed
 from transit_od.assignment.assign import assign
 from transit_od.network.build import build_network
-from transit_od.network.window import clock
 from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
+from transit_od.window import clock
 
 SEED = 7
 DATE, WINDOW = "2025-03-12", "07:00-09:00"

@@ -35,4 +35,4 @@ def merge_cells(cells: pd.DataFrame, name: str, notes: Notes) -> pd.DataFrame:
         f"{name}: several labels mean one place, so {again.sum():,} cells were added to others, "
         f"such as {origin} → {destination}."
     )
-    return cells.groupby(ENDS, sort=False, as_index=False)["trips"].sum()
+    return cells.groupby(ENDS, sort=False, as_index=False).sum()

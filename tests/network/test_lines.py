@@ -6,8 +6,8 @@ import pytest
 
 from tests.network.feeds import network, tables
 from transit_od.errors import InputError
-from transit_od.network.window import parse_date, parse_window
 from transit_od.notes import Notes
+from transit_od.window import parse_date, parse_window
 
 PERIODS = "trip_id,start_time,end_time,headway_secs\n"
 EXCEPTIONS = "service_id,date,exception_type\n"

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from transit_od.errors import InputError
-from transit_od.network.window import clock, parse_date, parse_window
 from transit_od.options.commands import option_names, unknown_option
 from transit_od.scenario import read_toml, scenario_options
+from transit_od.window import clock, parse_date, parse_window
 
 _UNSAFE = re.compile(r"[^\w.-]+")
 

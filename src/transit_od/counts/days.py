@@ -6,13 +6,13 @@ from functools import cached_property
 
 import pandas as pd
 
-from transit_od.adapters.tables.times import CLOCK_ONLY, DAY_S
+from transit_od.adapters.tables.times import CLOCK_ONLY
 from transit_od.counts.accounting import COUNTED, OUTSIDE, Fate
 from transit_od.errors import InputError
 from transit_od.network.model import Network
-from transit_od.network.window import parse_date
 from transit_od.options.counts import CountOptions
 from transit_od.options.fields import flag
+from transit_od.window import DAY_S, parse_date
 
 EPOCH = dt.date(1970, 1, 1)
 NO_DAY = -1

@@ -7,7 +7,7 @@ from transit_od.arrays import Bools, Floats
 from transit_od.counts.accounting import OUT_OF_WINDOW, UNMATCHED, USED, settle
 from transit_od.network.model import Network
 from transit_od.network.service import trips_on
-from transit_od.network.window import DAY_S, seconds
+from transit_od.window import DAY_S, seconds
 
 _SHORT_S = 3600
 _NEARLY_ALL = 0.9

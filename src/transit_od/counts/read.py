@@ -4,12 +4,13 @@ import zoneinfo
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from transit_od.adapters.counts.columns import Form, form_of, report_unread, unknown_form
+from transit_od.adapters.counts.columns import Form, report_unread, unknown_form
 from transit_od.adapters.counts.engine import Engine, explained
 from transit_od.adapters.counts.raw import RawTable, Reader
 from transit_od.adapters.counts.sources import open_tables
@@ -81,10 +82,7 @@ def read_counts(
 ) -> CountData:
     """Read count tables, APC rows and fare taps, and match them to a network.
 
-    Parameters
-    ----------
-    sources
-        Files, folders, zips, DataFrames or Arrow tables. Each is recognised by its columns.
+    A source is a file, a folder, a zip or a frame, and is recognised by its columns.
 
     Raises
     ------
@@ -106,7 +104,7 @@ def read_counts(
                     "riders. To use it instead, give that file by itself."
                 )
                 ledgers.append(_unread(table, "another table counts the same riders"))
-        context.performed = [raw for raw in tables if form_of(raw.columns) is Form.TRIPS]
+        context.performed = [raw for raw in tables if raw.form is Form.TRIPS]
         ledgers += [_unread(raw, "links trips to the feed") for raw in context.performed]
         read = [_read(raw, context) for raw in tables if raw not in context.performed]
     ledgers = [ledger for _, ledger in read] + ledgers
@@ -138,17 +136,13 @@ def read_tap_matrix(
         # Most sources are matrices, and what is odd about those is for their own reader to say.
         unsaid = _Unsaid()
         try:
-            tables = [
-                t
-                for found in open_tables(source, name, replace(reader, notes=unsaid))
-                for t in found
-            ]
+            tables = list(chain(*open_tables(source, name, replace(reader, notes=unsaid))))
         except InputError:
             return None
-        taps = [raw for raw in tables if form_of(raw.columns) is Form.TAPS]
+        taps = [raw for raw in tables if raw.form is Form.TAPS]
         if not taps:
             return None
-        context.performed = [raw for raw in tables if form_of(raw.columns) is Form.TRIPS]
+        context.performed = [raw for raw in tables if raw.form is Form.TRIPS]
         matrix = _sum_matrices([_read(raw, context)[0] for raw in taps])
         for repair in unsaid.repairs:
             notes.repair(repair)
@@ -165,10 +159,7 @@ def read_tap_matrix(
 def _session(
     network: Network, options: CountOptions, notes: Notes, threads: int
 ) -> Iterator[tuple[Context, Reader]]:
-    with (
-        scratch_folder() as scratch,
-        closing(Engine(scratch, threads)) as engine,
-    ):
+    with scratch_folder() as scratch, closing(Engine(scratch, threads)) as engine:
         reader = Reader(engine, options, notes, _time_zone(network))
         yield Context(network, options, notes, engine), reader
 
@@ -186,14 +177,13 @@ def _name(source: Source, otherwise: str) -> str:
 
 
 def _read(raw: RawTable, context: Context) -> tuple[Reading, Ledger]:
-    form = form_of(raw.columns)
-    if form is None:
+    if raw.form is None:
         raise unknown_form(raw.name, raw.columns)
-    if form in (Form.APC, Form.TOTALS):
+    if raw.form in (Form.APC, Form.TOTALS):
         report_unread(raw.columns, raw.name, context.notes)
     ledger = Ledger(raw.name)
     with explained(raw.name):
-        reading = _READERS[form](raw, context, ledger)
+        reading = _READERS[raw.form](raw, context, ledger)
     ledger.close(context.notes)
     return reading, ledger
 

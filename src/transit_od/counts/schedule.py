@@ -8,8 +8,8 @@ from transit_od.network.model import Network
 from transit_od.network.runs import runs_in_window
 from transit_od.network.stops import locate_stops
 from transit_od.network.timetable import timetable
-from transit_od.network.window import DAY_S, seconds
 from transit_od.notes import Notes
+from transit_od.window import DAY_S, seconds
 
 SLOT = ["line_id", "position"]
 

@@ -4,14 +4,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters.counts.raw import RawTable
-from transit_od.counts.accounting import (
-    IGNORED,
-    OUT_OF_WINDOW,
-    UNMATCHED,
-    USED,
-    Ledger,
-    settle,
-)
+from transit_od.counts.accounting import IGNORED, OUT_OF_WINDOW, UNMATCHED, USED, Ledger, settle
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import THIN, thin_days
 from transit_od.counts.edges import KEY

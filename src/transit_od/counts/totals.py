@@ -17,7 +17,7 @@ from transit_od.counts.matching import NOT_A_KIND, kinds_of, match_counts
 from transit_od.counts.periods import Periods
 from transit_od.counts.profiles import add_loads
 from transit_od.errors import InputError
-from transit_od.network.window import DAY_S
+from transit_od.window import DAY_S
 
 _SPAN = ["day", "more_days", "weekdays", "service_id"]
 _FULL_COVERAGE = 0.95

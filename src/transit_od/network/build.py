@@ -16,10 +16,10 @@ from transit_od.network.places import stop_places, zone_places
 from transit_od.network.runs import timetable_with_runs
 from transit_od.network.stops import locate_stops, network_stops, stop_layer
 from transit_od.network.walks import build_walks
-from transit_od.network.window import parse_date, parse_window
-from transit_od.network.wording import some
 from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
+from transit_od.window import parse_date, parse_window
+from transit_od.wording import some
 
 if TYPE_CHECKING:
     import gtfs_kit

@@ -7,8 +7,8 @@ import shapely
 from transit_od.arrays import Floats, Ints
 from transit_od.network.earth import distance_m, on_plane
 from transit_od.network.stops import LON_LAT
-from transit_od.network.wording import some
 from transit_od.notes import Notes
+from transit_od.wording import some
 
 _FARTHEST_FROM_SHAPE_M = 250.0
 _SHORTEST_SHARE_OF_STRAIGHT = 0.5

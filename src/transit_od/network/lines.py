@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from transit_od.network.timetable import trip_starts
-from transit_od.network.wording import some
 from transit_od.notes import Notes
+from transit_od.wording import some
 
 
 class Lines(NamedTuple):

@@ -11,9 +11,9 @@ from transit_od.errors import InputError
 from transit_od.network.earth import distance_m, in_space, on_plane
 from transit_od.network.stops import LON_LAT
 from transit_od.network.walks import station_members, walk_minutes
-from transit_od.network.wording import some
 from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
+from transit_od.wording import some
 
 
 def stop_places(layer: gpd.GeoDataFrame, stops: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -12,8 +12,8 @@ from transit_od.arrays import Floats
 from transit_od.errors import InputError
 from transit_od.network.service import no_service, trips_on, warn_of_little_service
 from transit_od.network.timetable import timetable, trip_starts
-from transit_od.network.window import DAY_S, clock, seconds
 from transit_od.notes import Notes
+from transit_od.window import DAY_S, clock, seconds
 
 if TYPE_CHECKING:
     import gtfs_kit

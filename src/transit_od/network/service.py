@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from transit_od.errors import InputError
-from transit_od.network.window import parse_date, seconds
 from transit_od.notes import Notes
+from transit_od.window import parse_date, seconds
 
 if TYPE_CHECKING:
     import gtfs_kit

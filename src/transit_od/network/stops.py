@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from transit_od.network.earth import WGS84, distance_m
-from transit_od.network.wording import some
 from transit_od.notes import Notes
+from transit_od.wording import some
 
 if TYPE_CHECKING:
     import gtfs_kit

@@ -11,9 +11,9 @@ import pandas as pd
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.network.earth import distance_m
 from transit_od.network.stops import LON_LAT
-from transit_od.network.window import DAY_S, seconds
-from transit_od.network.wording import some
 from transit_od.notes import Notes
+from transit_od.window import DAY_S, seconds
+from transit_od.wording import some
 
 if TYPE_CHECKING:
     import gtfs_kit

@@ -8,9 +8,9 @@ from transit_od.arrays import Floats
 from transit_od.errors import InputError
 from transit_od.network.earth import distance_m, in_space
 from transit_od.network.stops import LON_LAT
-from transit_od.network.wording import some
 from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
+from transit_od.wording import some
 
 MOST_WALKS = 20_000_000
 

@@ -1,23 +1,17 @@
 """DuckDB, held to a fixed amount of memory and kept off the network."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from transit_od.errors import InputError
-
-if TYPE_CHECKING:
-    import duckdb
 
 _MEMORY_MB = 700
 _MEMORY_MB_A_THREAD = 100
@@ -38,8 +32,6 @@ def identifier(name: str) -> str:
 @contextmanager
 def explained(name: str) -> Iterator[None]:
     """Turn a lack of room into an ``InputError``."""
-    import duckdb
-
     try:
         yield
     except (OSError, duckdb.OperationalError) as error:
@@ -50,43 +42,35 @@ def explained(name: str) -> Iterator[None]:
 
 
 class Engine:
-    """A database in memory, opened on first use. What does not fit goes to ``scratch``."""
+    """A database in memory. What does not fit goes to ``scratch``."""
 
     def __init__(self, scratch: Path, threads: int) -> None:
-        self.scratch, self._threads = scratch, min(threads, _MOST_THREADS)
-        self._kinds: dict[str, str] = {}
-        self._spooled = 0
-
-    @cached_property
-    def _db(self) -> duckdb.DuckDBPyConnection:
-        import duckdb
-
-        db = duckdb.connect(
+        self.scratch, self._spooled = scratch, 0
+        threads = min(threads, _MOST_THREADS)
+        self._db = db = duckdb.connect(
             config={
                 "autoinstall_known_extensions": False,
                 "autoload_known_extensions": False,
-                "threads": self._threads,
-                "memory_limit": f"{_MEMORY_MB + _MEMORY_MB_A_THREAD * self._threads}MB",
+                "threads": threads,
+                "memory_limit": f"{_MEMORY_MB + _MEMORY_MB_A_THREAD * threads}MB",
                 "temp_directory": str(self.scratch / "spill"),
             }
         )
-        db.execute("SET TimeZone = 'UTC'")
         # In a notebook without ipywidgets the bar is off, and to set it at all is an error.
         if db.execute("SELECT current_setting('enable_progress_bar')").fetchall()[0][0]:
             db.execute("SET enable_progress_bar = false")
-        return db
 
     def close(self) -> None:
-        if "_db" in vars(self):
-            self._db.close()
+        self._db.close()
 
     def put(self, name: str, frame: pd.DataFrame) -> None:
         """Store a frame as a table. NaN becomes NULL."""
         text = [column for column in frame if frame[column].dtype == object]
         typed = frame.astype(dict.fromkeys(text, "string"))
         self._db.register("incoming", pa.Table.from_pandas(typed, preserve_index=False))
-        self._create("TABLE", name, "FROM incoming")
+        self._db.execute(f"CREATE OR REPLACE TABLE {name}_rows AS FROM incoming")
         self._db.unregister("incoming")
+        self.view(name, f"FROM {name}_rows")
 
     def spool(self, blocks: Iterable[pa.Table], schema: pa.Schema) -> str:
         """Store any number of rows, and return SQL that reads them."""
@@ -100,14 +84,7 @@ class Engine:
         return f"read_parquet({pattern}, hive_partitioning = false)"
 
     def view(self, name: str, query: str) -> None:
-        self._create("VIEW", name, query)
-
-    def _create(self, kind: str, name: str, query: str) -> None:
-        """Create a table or a view, in place of whatever an earlier file left by that name."""
-        if name in self._kinds:
-            self._db.execute(f"DROP {self._kinds.pop(name)} {name}")
-        self._db.execute(f"CREATE {kind} {name} AS {query}")
-        self._kinds[name] = kind
+        self._db.execute(f"CREATE OR REPLACE VIEW {name} AS {query}")
 
     def frame(self, query: str) -> pd.DataFrame:
         """Return the answer to a query that adds rows up."""

@@ -4,30 +4,22 @@ A table of any size is read in blocks by the one table reader; a small one has a
 The typed blocks go to a temporary Parquet file, which DuckDB adds up.
 """
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from transit_od.adapters.counts.columns import (
-    DATES,
-    KNOWN,
-    NUMBERS,
-    TEXTS,
-    checked_mapping,
-    other_names,
-)
+from transit_od.adapters.counts import columns as names
 from transit_od.adapters.counts.engine import Engine, identifier
 from transit_od.adapters.gtfs.schema import WEEKDAYS
-from transit_od.adapters.tables import Member, Source, Spelling, Table, read_blocks
+from transit_od.adapters.tables import Spelling, Table
 from transit_od.adapters.tables.encoding import BLOCK_BYTES
+from transit_od.adapters.tables.folders import Part
 from transit_od.adapters.tables.grid import factorize_text
+from transit_od.adapters.tables.header import read_blocks
 from transit_od.adapters.tables.times import day_numbers, local_seconds
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -38,15 +30,6 @@ HEAD_BYTES = 250_000
 """The size of the block in which a file's header is looked for."""
 _KEPT_CELLS = 2_000_000
 _TIDES_BLANKS = ("NA", "NaN")
-
-
-@dataclass(frozen=True)
-class Part:
-    """A file of a table. Folders such as ``service_date=2025-03-12`` give it ``values``."""
-
-    source: Source | Member
-    name: str
-    values: Mapping[str, str | None] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -84,8 +67,9 @@ class RawTable:
                 self._kept[number] = head
         self._labels = list(labels.values())
         found = _all_columns(labels, name)
-        self._renamed = other_names(found, name, reader.notes)
+        self._renamed = names.other_names(found, name, reader.notes)
         self.columns = [self._renamed.get(column, column) for column in found]
+        self.form = names.form_of(self.columns)
 
     def has(self, *columns: str) -> bool:
         """Tell whether the table has any of the columns."""
@@ -104,7 +88,7 @@ class RawTable:
     def blocks(self, columns: Collection[str] | None = None) -> Iterator[Table]:
         """Yield the rows, with those of some columns that each block's file has."""
         # A column that the user has named is always read, or it would be reported as missing.
-        wanted = {*(columns or ()), *checked_mapping(self.reader.options.count_columns)}
+        wanted = {*(columns or ()), *names.checked_mapping(self.reader.options.count_columns)}
         wanted |= {theirs for theirs, ours in self._renamed.items() if ours in wanted}
         for number, part in enumerate(self._parts):
             labels = self._labels[number].items()
@@ -123,9 +107,8 @@ class RawTable:
         """
         given = [name for name in columns if name in self.columns]
         schema = pa.schema([(name, _types(name)[0]) for name in given])
-        typed = partial(self._typed, negative=negative)
         blocks = (
-            pa.table([typed(block, name) for name in given], schema=schema)
+            pa.table([self._typed(block, name, negative) for name in given], schema=schema)
             for block in self.blocks(given)
         )
         absent = [f"NULL::{_types(c)[1]} AS {identifier(c)}" for c in columns if c not in given]
@@ -134,14 +117,14 @@ class RawTable:
 
     def _read(self, part: Part, size: int, only: Collection[str] | None = None) -> Iterator[Table]:
         options = self.reader.options
-        columns = checked_mapping(options.count_columns)
+        columns = names.checked_mapping(options.count_columns)
         spelling = Spelling(
             options.count_encoding, options.count_decimal, options.count_date_order, "count"
         )
         return read_blocks(
             part.source,
             self.reader.notes,
-            expected=KNOWN,
+            expected=names.KNOWN,
             columns=columns,
             sheet=options.count_sheet,
             spelling=spelling,
@@ -157,37 +140,36 @@ class RawTable:
             return pa.nulls(len(block), kind)
         if column in WEEKDAYS and block.frame[column].dtype.kind == "b":
             return pa.array(block.frame[column]).cast(kind)
-        if column in NUMBERS:
+        if column in names.NUMBERS:
             return pa.array(block.numbers(column, negative=negative), kind)
-        if column in DATES:
+        if column in names.DATES:
             return pa.array(day_numbers(block, column, self.reader.zone), kind)
-        if column not in TEXTS:
+        if column not in names.TEXTS:
             return pa.array(local_seconds(block, column, self.reader.zone), kind)
         codes, text = factorize_text(block.frame[column])
         blank = text.isna()
         if column.endswith(("_id", "_performed")) and self.has("trip_id_performed"):
             blank |= text.isin(_TIDES_BLANKS)
         at = pa.array(codes, pa.int32(), mask=np.append(blank, True)[codes])
+        text = text.to_numpy(object, na_value="")
         if column == "card_id":
-            return self._disguised(text.fillna("")).take(at)
-        return pa.DictionaryArray.from_arrays(
-            at, pa.array(text.fillna("").to_numpy(object), pa.string())
-        )
+            return self._disguised(text).take(at)
+        return pa.DictionaryArray.from_arrays(at, pa.array(text, pa.string()))
 
-    def _disguised(self, cards: pd.Series) -> pa.Array:
+    def _disguised(self, cards: np.ndarray) -> pa.Array:
         """Hash card ids, with a key that is repeatable but known only to who has the file."""
         secret = hashlib.sha256("".join(cards[:3]).encode()).hexdigest()[:16]
         key = self._settled.setdefault("card_id", secret)
-        return pa.array(pd.util.hash_array(cards.to_numpy(object), hash_key=key, categorize=False))
+        return pa.array(pd.util.hash_array(cards, hash_key=key, categorize=False))
 
 
 def _types(column: str) -> tuple[pa.DataType, str]:
     """Return a column's type in Arrow and in SQL."""
     if column == "card_id":
         return pa.uint64(), "UBIGINT"
-    if column in TEXTS:
+    if column in names.TEXTS:
         return pa.dictionary(pa.int32(), pa.string()), "VARCHAR"
-    return (pa.int32(), "INTEGER") if column in DATES else (pa.float64(), "DOUBLE")
+    return (pa.int32(), "INTEGER") if column in names.DATES else (pa.float64(), "DOUBLE")
 
 
 def _all_columns(columns: Mapping[str, Collection[str]], name: str) -> list[str]:

@@ -2,21 +2,18 @@
 
 import zipfile
 from collections.abc import Iterable
-from contextlib import suppress
 from os import PathLike
 from pathlib import Path, PurePosixPath
-from urllib.parse import unquote
 
 from transit_od.adapters import limits
-from transit_od.adapters.counts.columns import Form, form_of
-from transit_od.adapters.counts.raw import Part, RawTable, Reader
-from transit_od.adapters.tables import Member, Source
+from transit_od.adapters.counts.columns import Form
+from transit_od.adapters.counts.raw import RawTable, Reader
+from transit_od.adapters.tables import Source
+from transit_od.adapters.tables.folders import Part, folder_files, folder_parts
+from transit_od.adapters.tables.sources import Member
 from transit_od.errors import InputError
-from transit_od.ids import some
 from transit_od.notes import Notes
 
-_OTHER_SUFFIXES = (".csv", ".txt", ".tsv", ".gz", ".xlsx")
-_HIVE_BLANK = "__HIVE_DEFAULT_PARTITION__"
 _ALIKE = (
     ("board_alight", "rider_trip", "ridership"),
     ("stop_visits", "passenger_events"),
@@ -47,10 +44,11 @@ def open_tables(source: Source, name: str, reader: Reader) -> tuple[list[RawTabl
     }
     chosen, spare = [tables[_TRIPS]] if _TRIPS in tables else [], []
     for alike in _ALIKE:
-        usable = [tables[key] for key in alike if key in tables and _holds_counts(tables[key])]
+        present = (tables[key] for key in alike if key in tables)
+        usable = [table for table in present if table.form and not table.empty]
         chosen += usable[:1]
         spare += usable[1:]
-    if all(form_of(table.columns) is Form.TRIPS for table in chosen):
+    if all(table.form is Form.TRIPS for table in chosen):
         raise InputError(f"{name} has no passenger counts in {', '.join(members)}. Check it.")
     return chosen, spare
 
@@ -62,7 +60,7 @@ def source_paths(source: str | PathLike[str]) -> list[Path]:
     tables = [file for file in members.values() if isinstance(file, Path)] or [path]
     if not members and (trips := _trips_beside(path, path.name)):
         tables.append(trips)
-    files = (_files(table, "", Notes()) if table.is_dir() else [table] for table in tables)
+    files = (folder_files(table, "", Notes()) if table.is_dir() else [table] for table in tables)
     return [file for found in files for file in found if file.exists()]
 
 
@@ -79,45 +77,11 @@ def _trips_beside(path: Path, name: str) -> Path | None:
     return path.parent / trips if trips and trips != path.name else None
 
 
-def _holds_counts(table: RawTable) -> bool:
-    return form_of(table.columns) is not None and not table.empty
-
-
 def _open(path: Path | Member, name: str, reader: Reader) -> RawTable:
-    if isinstance(path, Member) or not path.is_dir():
-        missing = isinstance(path, Path) and not path.exists()
-        return RawTable([Part(path, str(path) if missing else name)], name, reader)
-    parts = []
-    for file in _files(path, name, reader.notes):
-        inside = file.relative_to(path)
-        named = (map(unquote, part.split("=", 1)) for part in inside.parts[:-1] if "=" in part)
-        values = {key: None if value == _HIVE_BLANK else value for key, value in named}
-        parts.append(Part(file, f"{name}/{inside.as_posix()}", values))
-    if not parts:
-        raise InputError(f"{path} holds no Parquet files, CSV files or workbooks. Check the path.")
-    return RawTable(parts, name, reader)
-
-
-def _files(folder: Path, name: str, notes: Notes) -> list[Path]:
-    """Return a folder's Parquet files, or else its CSV files and workbooks, less hidden ones."""
-    files = [
-        file
-        for file in sorted(folder.rglob("*"))
-        if file.is_file() and not any(part[0] in "._~" for part in file.relative_to(folder).parts)
-    ]
-    parquet = [file for file in files if _is_parquet(file)]
-    others = [file for file in files if file.suffix.lower() in _OTHER_SUFFIXES]
-    if parquet and others:
-        skipped = some(file.name for file in others)
-        notes.warn(f"{name}: its Parquet files were read, and not {skipped}.")
-    return parquet or others
-
-
-def _is_parquet(file: Path) -> bool:
-    with suppress(OSError), file.open("rb") as stream:
-        if stream.read(4) == b"PAR1":
-            return True
-    return file.suffix == ".parquet"
+    if isinstance(path, Path) and path.is_dir():
+        return RawTable(folder_parts(path, name, reader.notes), name, reader)
+    missing = isinstance(path, Path) and not path.exists()
+    return RawTable([Part(path, str(path) if missing else name)], name, reader)
 
 
 def _members(path: Path, name: str) -> dict[str, Path | Member]:
@@ -128,9 +92,8 @@ def _members(path: Path, name: str) -> dict[str, Path | Member]:
     try:
         with zipfile.ZipFile(path) as archive:
             found = _standard((n for n in archive.namelist() if not n.endswith("/")), name)
-            size = sum(
-                archive.getinfo(file).file_size for file in found.values() or archive.namelist()
-            )
+            size = sum(archive.getinfo(file).file_size for file in found.values())
+            size = size or limits.unpacked_bytes(archive)
     except (OSError, zipfile.BadZipFile, NotImplementedError):
         return {}  # the table reader says what is wrong with it, if anything is
     limits.check_bytes(name, size, limits.MAX_FEED_BYTES, "Unpack it, and give the folder.")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from transit_od.adapters.gtfs.schema import DATES, DECIMALS, TIMES, WHOLE_NUMBERS, Schema
 from transit_od.adapters.tables import Spelling, Table
-from transit_od.network.window import clock, parse_time
+from transit_od.window import clock, parse_time
 
 _TEXT = pd.StringDtype("pyarrow")
 _GTFS_DATE = r"\d{4}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"

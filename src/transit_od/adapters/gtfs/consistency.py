@@ -3,9 +3,9 @@
 import pandas as pd
 
 from transit_od.adapters.tables import Table
-from transit_od.network.window import DAY_S, clock, seconds
-from transit_od.network.wording import some
 from transit_od.notes import Notes
+from transit_od.window import DAY_S, clock, seconds
+from transit_od.wording import some
 
 
 def check_periods(periods: pd.DataFrame, table: Table, notes: Notes) -> pd.DataFrame:

@@ -60,7 +60,7 @@ def read_feed(source: str | PathLike[str] | gtfs_kit.Feed, notes: Notes) -> gtfs
 
 
 def _stored_tables(path: Path, notes: Notes) -> Iterator[tuple[str, Table]]:
-    for kind, raw in feed_files(path, SCHEMAS, notes):
+    for kind, raw in feed_files(path, notes):
         name = f"{kind}.txt of {path.name or path}"
         text = decode(raw, name, notes)
         if text.strip(" \t\r\n,;"):

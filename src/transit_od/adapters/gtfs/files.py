@@ -3,7 +3,7 @@
 import lzma
 import zipfile
 import zlib
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path, PurePosixPath
 
@@ -17,15 +17,15 @@ _FOLDER_DEPTH = 3
 _UNREADABLE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
-def feed_files(path: Path, tables: Collection[str], notes: Notes) -> Iterator[tuple[str, bytes]]:
+def feed_files(path: Path, notes: Notes) -> Iterator[tuple[str, bytes]]:
     """Yield the name and the content of each of the tables that a zip or folder holds."""
     if not path.exists():
         raise InputError(
             f"{path}: no such file or folder. Give a GTFS zip, or its folder, on disk."
         )
     try:
-        sizes = _sizes(path, tables)
-        for table, name in _choose(path, sizes, tables, notes).items():
+        sizes = _sizes(path)
+        for table, name in _choose(path, sizes, notes).items():
             if path.is_dir():
                 yield table, (path / name).read_bytes()
             else:
@@ -42,48 +42,44 @@ def feed_paths(source: str | PathLike[str]) -> list[Path]:
     """Return the files on disk that reading a feed opens. Refuse a feed that is too large."""
     path = Path(source).expanduser()
     try:
-        names = _choose(path, _sizes(path, SCHEMAS), SCHEMAS, Notes()).values()
+        names = _choose(path, _sizes(path), Notes()).values()
     except _UNREADABLE:
         return [path] * path.is_file()  # reading it will say what is wrong
     return [path / name for name in sorted(names)] if path.is_dir() else [path]
 
 
-def _sizes(path: Path, tables: Collection[str]) -> dict[str, int]:
+def _sizes(path: Path) -> dict[str, int]:
     if path.is_dir():
-        return {name: (path / name).stat().st_size for name in _walk(path, tables)}
+        return {name: (path / name).stat().st_size for name in _walk(path)}
     with zipfile.ZipFile(path) as archive:
         # A member is never read past the size that it declares, so that size can be trusted.
         return {member.filename: member.file_size for member in archive.infolist()}
 
 
-def _walk(folder: Path, tables: Collection[str]) -> list[str]:
+def _walk(folder: Path) -> list[str]:
     """List the files of the highest level of a folder that has tables of a feed."""
     for depth in range(_FOLDER_DEPTH):
         files = [file for file in folder.glob("*/" * depth + "*") if file.is_file()]
         names = [file.relative_to(folder).as_posix() for file in files]
-        if "stop_times" in _by_folder(names, tables).get("", {}) or (
-            depth and _by_folder(names, tables)
-        ):
+        if "stop_times" in _by_folder(names).get("", {}) or (depth and _by_folder(names)):
             return names
     return [file.name for file in folder.iterdir() if file.is_file()]
 
 
-def _by_folder(names: Iterable[str], tables: Collection[str]) -> dict[str, dict[str, str]]:
+def _by_folder(names: Iterable[str]) -> dict[str, dict[str, str]]:
     """Return each folder's tables. A .txt file wins over a .csv of the same name."""
     folders: dict[str, dict[str, str]] = {}
     for name in sorted(names, key=str.lower):
         file = PurePosixPath(name.replace("\\", "/"))
         table = file.stem.strip().lower()
-        if table in tables and file.suffix.lower() in _SUFFIXES and "__MACOSX" not in file.parts:
+        if table in SCHEMAS and file.suffix.lower() in _SUFFIXES and "__MACOSX" not in file.parts:
             folders.setdefault("/".join(file.parent.parts), {})[table] = name
     return folders
 
 
-def _choose(
-    path: Path, sizes: dict[str, int], tables: Collection[str], notes: Notes
-) -> dict[str, str]:
+def _choose(path: Path, sizes: dict[str, int], notes: Notes) -> dict[str, str]:
     """Return the file of each table of the one feed among some files."""
-    folders = _by_folder(sizes, tables)
+    folders = _by_folder(sizes)
     if not folders:
         zips = sorted(name for name in sizes if name.lower().endswith(".zip"))
         remedy = f"It holds {', '.join(zips[:5])}: give one of those." if zips else ""

@@ -7,15 +7,13 @@ from transit_od.adapters.tables.header import (
     first_sheet,
     header_row,
     plain_name,
-    read_blocks,
     read_table,
 )
-from transit_od.adapters.tables.sources import Member, read_grids, source_name
+from transit_od.adapters.tables.sources import read_grids, source_name
 from transit_od.adapters.tables.table import Table
 
 __all__ = [
     "Grid",
-    "Member",
     "Source",
     "Spelling",
     "Table",
@@ -24,7 +22,6 @@ __all__ = [
     "first_sheet",
     "header_row",
     "plain_name",
-    "read_blocks",
     "read_grids",
     "read_table",
     "source_name",

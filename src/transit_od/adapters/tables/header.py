@@ -35,12 +35,9 @@ def read_blocks(
     *,
     expected: Collection[str],
     columns: Mapping[str, str] | None = None,
-    sheet: str | int | None = None,
     spelling: Spelling | None = None,
-    name: str | None = None,
-    size: int | None = None,
-    only: Collection[str] | None = None,
     values: Mapping[str, str | None] | None = None,
+    **how: Any,
 ) -> Iterator[Table]:
     """Read a Parquet file or folder, a CSV file, a workbook, a DataFrame or an Arrow table.
 
@@ -50,18 +47,12 @@ def read_blocks(
         Column names that the caller knows. The header is the first row with the most of them.
     columns
         The user's mapping from our names to those in the file.
-    sheet
-        A name, or a number from 1. By default the first sheet with such a header.
-    name
-        How messages name the source; by default its path.
-    size
-        About how many bytes of a CSV or Parquet file make a block. By default there is one.
-    only
-        The columns that are needed, as the file spells them. Others may be left out.
     values
         Columns to add where the file lacks them, each with one value.
+    how
+        See ``iter_grids``. Without a ``sheet``, the first with such a header is read.
     """
-    grids = iter_grids(source, notes, sheet, spelling, name, size, only)
+    grids = iter_grids(source, notes, spelling=spelling, **how)
     known = [*expected, *(columns or {}).values()]
     grid = next(grids)
     if grid.last and (others := list(grids)):
@@ -82,9 +73,8 @@ def _under(header: pd.DataFrame, grid: Grid) -> Grid:
     """Give a later block of a text file the header of the first."""
     widths = np.full(len(grid.cells), grid.cells.shape[1]) if grid.widths is None else grid.widths
     widths = np.append(header.shape[1], widths)
-    return replace(
-        grid, cells=pd.concat([header, grid.cells]), widths=widths if np.ptp(widths) else None
-    )
+    cells = pd.concat([header, grid.cells])
+    return replace(grid, cells=cells, widths=widths if np.ptp(widths) else None)
 
 
 def first_sheet(fitting: list[Grid], notes: Notes, option: str | None) -> Grid:

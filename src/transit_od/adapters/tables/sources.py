@@ -25,6 +25,7 @@ import pyarrow.parquet as pq
 from transit_od.adapters import limits
 from transit_od.adapters.tables.delimited import split_blocks
 from transit_od.adapters.tables.encoding import BLOCK_BYTES, Opener, text_blocks
+from transit_od.adapters.tables.folders import Part, folder_parts, is_parquet
 from transit_od.adapters.tables.grid import Grid, Source, Spelling
 from transit_od.adapters.tables.workbook import read_sheets
 from transit_od.errors import InputError
@@ -32,14 +33,8 @@ from transit_od.ids import some
 from transit_od.notes import Notes
 
 _DAMAGE = (
-    pa.ArrowException,
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-    EOFError,
-    ParseError,
-    KeyError,
-    RuntimeError,
+    *(OSError, EOFError, KeyError, RuntimeError, ParseError, pa.ArrowException),
+    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
 )
 _PACKED: tuple[tuple[bytes, Callable[..., Any]], ...] = (
     (b"\x1f\x8b", gzip.open),
@@ -64,28 +59,26 @@ def source_name(source: Source | Member) -> str:
     return "the DataFrame" if isinstance(source, pd.DataFrame) else "the table"
 
 
-def read_grids(
-    source: Source,
-    notes: Notes,
-    *,
-    sheet: str | int | None = None,
-    spelling: Spelling | None = None,
-    name: str | None = None,
-) -> list[Grid]:
+def read_grids(source: Source, notes: Notes, **how: Any) -> list[Grid]:
     """Return the cells of a source: one grid, or one for each sheet of a workbook."""
-    return list(iter_grids(source, notes, sheet, spelling, name, None, None))
+    return list(iter_grids(source, notes, **how))
 
 
 def iter_grids(
     source: Source | Member,
     notes: Notes,
-    sheet: str | int | None,
-    spelling: Spelling | None,
-    name: str | None,
-    size: int | None,
-    only: Collection[str] | None,
+    *,
+    sheet: str | int | None = None,
+    spelling: Spelling | None = None,
+    name: str | None = None,
+    size: int | None = None,
+    only: Collection[str] | None = None,
 ) -> Iterator[Grid]:
-    """Yield a workbook's sheets, or the blocks of any other source."""
+    """Yield a workbook's sheets, or the blocks of any other source.
+
+    A block is about ``size`` bytes of a CSV or Parquet file; by default all of it. Parquet columns
+    other than ``only`` are left out. A ``sheet`` is a name, or a number from 1.
+    """
     name = name or source_name(source)
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "count")
@@ -101,11 +94,16 @@ def iter_grids(
     file = source if isinstance(source, Member) else Path(source).expanduser()
     try:
         if isinstance(file, Path) and file.is_dir():
-            yield _typed(_read_dataset(file, name), name)
+            yield _typed(_joined(folder_parts(file, name, notes), name), name)
             return
         with _opened(file) as stream:
             start = stream.read(8)
-        members = _members(file) if start.startswith(b"PK\3\4") else []
+            zipped = zipfile.ZipFile(stream).namelist() if start.startswith(b"PK\3\4") else []
+        members = [m for m in zipped if not m.endswith("/") and not m.startswith("__MACOSX")]
+        if len(members) == 1 and isinstance(file, Path):
+            file, members = Member(file, members[0]), []
+            with _opened(file) as stream:
+                start = stream.read(8)
         if start.startswith(b"PAR1"):
             yield from _parquet_blocks(file, name, size, only)
         elif start.startswith(b"ARROW1"):
@@ -125,17 +123,13 @@ def iter_grids(
                 f"{name} is an .xls, .xlsb, .ods or password-protected workbook, which is not "
                 "read. Save it as .xlsx or CSV."
             )
-        elif len(members) == 1 and isinstance(file, Path):
-            yield from iter_grids(
-                Member(file, members[0]), notes, sheet, spelling, name, size, only
-            )
         elif members:
             raise InputError(f"{name} holds {some(members)}. Unpack it, and give one table.")
         else:
             yield from _text_blocks(partial(_opened, file), name, notes, spelling, size)
     except FileNotFoundError:
         raise InputError(f"{name} does not exist. Check the path.") from None
-    except (OSError, *_DAMAGE) as error:
+    except _DAMAGE as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{name} cannot be read: {cause}. Check it, or save it again.") from None
 
@@ -152,12 +146,6 @@ def _opened(file: Path | Member) -> Iterator[IO[bytes]]:
         start = stream.peek(8)
         unpack = next((unpack for mark, unpack in _PACKED if start.startswith(mark)), None)
         yield stack.enter_context(unpack(stream)) if unpack else stream
-
-
-def _members(file: Path | Member) -> list[str]:
-    with _opened(file) as stream:
-        names = zipfile.ZipFile(stream).namelist()
-    return [name for name in names if not name.endswith("/") and not name.startswith("__MACOSX")]
 
 
 def _text_blocks(
@@ -195,22 +183,17 @@ def _parquet_blocks(
             yield replace(grid, last=before == rows)
 
 
-def _read_dataset(path: Path, name: str) -> pd.DataFrame:
-    import pyarrow.dataset as ds
-
-    dataset = ds.dataset(path, format="parquet", exclude_invalid_files=False)
-    if not dataset.files:
+def _joined(parts: list[Part], name: str) -> pd.DataFrame:
+    """Load a folder of Parquet files whole."""
+    if not all(is_parquet(part.source) for part in parts):
         raise InputError(f"{name} is a folder with no Parquet files. Give the table's file.")
-    # Values in folder names are ids like any other: route_id=007 keeps its zeros.
-    parts = (part for file in dataset.files for part in Path(file).relative_to(path).parts[:-1])
-    keys = dict.fromkeys(part.split("=")[0] for part in parts if "=" in part)
-    schemas = [fragment.physical_schema for fragment in dataset.get_fragments()]
-    schema = pa.unify_schemas(schemas, promote_options="permissive")
-    folders = pa.schema([(key, pa.string()) for key in keys if key not in schema.names])
-    partitioning = ds.partitioning(folders, flavor="hive")
-    dataset = ds.dataset(path, pa.unify_schemas([schema, folders]), partitioning=partitioning)
-    limits.check_shape(name, dataset.count_rows(), len(dataset.schema))
-    return _to_pandas(dataset.to_table())
+    files = [pq.read_metadata(part.source) for part in parts]
+    limits.check_shape(name, sum(file.num_rows for file in files), files[0].num_columns)
+    frames = (next(_parquet_blocks(part.source, name, None, None)).cells for part in parts)
+    return pd.concat(
+        frame.assign(**{k: v for k, v in (part.values or {}).items() if k not in frame})
+        for part, frame in zip(parts, frames, strict=True)
+    )
 
 
 def _to_pandas(table: pa.Table) -> pd.DataFrame:

@@ -16,8 +16,8 @@ import pyarrow.compute as pc
 
 from transit_od.adapters.tables.numbers import BLANKS
 from transit_od.adapters.tables.table import Table
+from transit_od.window import DAY_S
 
-DAY_S = 86_400
 CLOCK_ONLY = 10 * DAY_S
 _UNIX_SECONDS = (3e8, 5e9)
 """The range in which a bare number is a Unix time."""
