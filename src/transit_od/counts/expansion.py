@@ -60,7 +60,7 @@ def _expand_kind(kind: str, trips: pd.DataFrame, lines: pd.DataFrame) -> pd.Data
         covered=lines["runs"] * (counted > 0),
     )
     if kind != "load":
-        stops["to_stop_id"] = None
+        stops["to_stop_id"] = stops["to_stop_id"].where(np.zeros(len(stops), bool))
     keys = ["route_id", "direction_id", "stop_id", "to_stop_id"]
     sums = stops[lines[kind]].groupby(keys, dropna=False, sort=False).sum()
     sums = sums[sums["covered"] > 0]

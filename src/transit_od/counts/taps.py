@@ -94,7 +94,7 @@ def _settle_actions(taps: pd.DataFrame) -> None:
 def _ends(taps: pd.DataFrame) -> pd.DataFrame:
     """Return the taps as counts. A row with both ends of a ride gives two."""
     rides = taps["act"].isin([IN, TRANSFER_IN]) & taps["exit_stop_id"].notna() & taps["exit_counts"]
-    exits = taps.assign(act=OUT, stop_id=taps["exit_stop_id"])[rides]
+    exits = taps.assign(act=OUT, stop_id=taps["exit_stop_id"])[rides].astype(taps.dtypes)
     ends = pd.concat([taps[taps["outcome"] == USED], exits]).reset_index(names="tap")
     ends["kind"] = np.where(ends["aboard"], ends["act"].map(_ABOARD), ends["act"].map(_AT_GATE))
     ends.loc[~ends["aboard"], ["route_id", "direction_id"]] = pd.NA

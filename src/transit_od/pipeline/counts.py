@@ -12,7 +12,6 @@ from transit_od.counts.edges import CountableEdges
 from transit_od.counts.observations import count_form, observe
 from transit_od.errors import InputError
 from transit_od.network.model import Network
-from transit_od.network.window import parse_window
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
 from transit_od.options.fields import several
@@ -20,6 +19,7 @@ from transit_od.options.run import UpdateInputs
 from transit_od.outputs.counts import Observations
 from transit_od.progress import timed
 from transit_od.result import Result
+from transit_od.window import parse_window
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from transit_od.adapters.gtfs import read_feed
 from transit_od.adapters.zones import read_zones
 from transit_od.network.build import build_network
 from transit_od.network.model import Network
-from transit_od.network.window import clock, parse_date, parse_window
 from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
 from transit_od.options.run import FeedInputs
 from transit_od.progress import timed
+from transit_od.window import clock, parse_date, parse_window
 
 
 def read_network(inputs: FeedInputs, options: NetworkOptions, notes: Notes) -> Network:
