@@ -15,6 +15,7 @@ from transit_od.batch.plan import Job, read_batch
 from transit_od.errors import InputError
 from transit_od.notes import logger
 from transit_od.options.commands import Update
+from transit_od.options.counts import CountOptions
 from transit_od.options.fields import PathLike
 from transit_od.options.run import RunOptions
 from transit_od.options.signatures import takes
@@ -64,7 +65,8 @@ def run_batch(
     folder = Path(target).expanduser().absolute()
     check_folder(folder, (INDEX, SUMMARY))
     check_folder(folder / "runs", ())
-    summary = provenance("batch", {**options, "out": folder}, describe_inputs({"batch": [batch]}))
+    inputs = describe_inputs({"batch": [batch]}, CountOptions())
+    summary = provenance("batch", {**options, "out": folder}, inputs)
 
     rows = {}
     finished = _here(jobs, folder) if scheduler is None else _on_dask(jobs, folder, scheduler)

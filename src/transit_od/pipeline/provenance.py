@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import closing, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,18 +12,23 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 
+from transit_od.adapters import limits
 from transit_od.errors import InputError
+from transit_od.notes import Notes
+from transit_od.options.counts import CountOptions
 from transit_od.options.fields import flag
 from transit_od.outputs.folder import SUMMARY, file_hash
 from transit_od.outputs.summary import FORMAT_VERSION, plain
+from transit_od.scratch import scratch_folder
 
 Inputs = dict[str, list[dict[str, Any]]]
 _NO_EFFECT = ("out", "threads")
+_MATRICES, _STREAMED = ("reference", "demand"), ("counts", "validation")
 
 
-def describe_inputs(sources: Mapping[str, Sequence[Any]]) -> Inputs:
+def describe_inputs(sources: Mapping[str, Sequence[Any]], taps: CountOptions) -> Inputs:
     """Return the ``path`` and ``sha256`` of each source of each option."""
-    return {name: [_describe(name, item) for item in items] for name, items in sources.items()}
+    return {name: [_describe(name, s, taps) for s in items] for name, items in sources.items()}
 
 
 def provenance(command: str, options: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
@@ -43,17 +49,19 @@ def provenance(command: str, options: Mapping[str, Any], inputs: Inputs) -> dict
     }
 
 
-def _describe(option: str, source: Any) -> dict[str, Any]:
+def _describe(option: str, source: Any, taps: CountOptions) -> dict[str, Any]:
     if not isinstance(source, str | os.PathLike):
         return {"path": None, "sha256": _hash_parts(_memory_hashes(source))}
     path = Path(str(source).partition("|")[0] if option == "zones" else source)
     try:
-        if path.is_dir() or (path.suffix.lower() == ".shp" and path.is_file()):
-            digest = _hash_parts({name: file_hash(f) for name, f in _members(option, path).items()})
-        elif path.exists() and not path.is_file():
+        size = path.stat().st_size
+        if not (path.is_file() or path.is_dir()):
             raise InputError(f"{flag(option)}: {path} is a pipe or a device. Save it as a file.")
-        else:
-            digest = file_hash(path)
+        if size > limits.MAX_TEXT_BYTES and _is_loaded_whole(option, path, taps):
+            limits.check_bytes(str(path), size, limits.MAX_TEXT_BYTES, "Save it as Parquet.")
+        files, base = _files_read(option, path), path if path.is_dir() else path.parent
+        hashes = {Path(os.path.relpath(file, base)).as_posix(): file_hash(file) for file in files}
+        digest = hashes[path.name] if files == [path] and path.is_file() else _hash_parts(hashes)
     except FileNotFoundError as error:
         raise InputError(f"{flag(option)}: {source} does not exist. Check the path.") from error
     except OSError as error:
@@ -61,16 +69,35 @@ def _describe(option: str, source: Any) -> dict[str, Any]:
     return {"path": str(path.absolute()), "sha256": digest}
 
 
-def _members(option: str, path: Path) -> dict[str, Path]:
-    """Return the files that make up a folder or a shapefile, as far as they are read."""
-    if path.is_file():
-        return {f.suffix: f for f in path.parent.iterdir() if f.stem == path.stem and f.is_file()}
-    pattern = "*.[tT][xX][tT]" if option == "gtfs" else "*"
-    if option in ("reference", "demand", "truth") and (path / SUMMARY).is_file():
-        pattern = "od.parquet"
-    elif option in ("counts", "validation") and (path / SUMMARY).is_file():
-        pattern = "counts.parquet"
-    return {f.relative_to(path).as_posix(): f for f in path.rglob(pattern) if f.is_file()}
+def _files_read(option: str, path: Path) -> list[Path]:
+    """Return the files that reading a source opens. The adapters refuse one that is too large."""
+    if option == "gtfs":
+        from transit_od.adapters.gtfs import feed_paths
+
+        return feed_paths(path)
+    if option in (*_MATRICES, "truth") and (path / SUMMARY).is_file():
+        return list(path.glob("od.parquet"))
+    if option in (*_MATRICES, *_STREAMED):
+        from transit_od.adapters.counts import source_paths
+
+        return source_paths(path)
+    if path.suffix.lower() in (".shp", ".tab") and path.is_file():
+        return [file for file in path.parent.iterdir() if file.stem == path.stem and file.is_file()]
+    return [file for file in path.rglob("*") if file.is_file()] if path.is_dir() else [path]
+
+
+def _is_loaded_whole(option: str, path: Path, options: CountOptions) -> bool:
+    """Tell whether a file is text that is not streamed, as counts and a matrix of taps are."""
+    if option in _STREAMED or path.suffix.lower() not in (".csv", ".txt", ".tsv", ".xlsx"):
+        return False
+    from transit_od.adapters.counts import columns, engine, raw, sources
+
+    with scratch_folder() as scratch, closing(engine.Engine(scratch, 1)) as opened:
+        with suppress(InputError):
+            reader = raw.Reader(opened, options, Notes(), None)
+            table = sources.open_tables(path, path.name, reader)[0][0]
+            return option not in _MATRICES or table.form is not columns.Form.TAPS
+        return True
 
 
 def _hash_parts(parts: Mapping[str, str]) -> str:

@@ -75,8 +75,8 @@ def prepare(
         given, known = _with_network(given, options, network), network.summary["inputs"]
     settings = resolve(command, given)
     sources = {**(sources or {}), **settings.sources()}
-    inputs = known | describe_inputs({k: v for k, v in sources.items() if k not in known})
-    record = provenance(command, settings.values(), inputs)
+    fresh = {name: items for name, items in sources.items() if name not in known}
+    record = provenance(command, settings.values(), known | describe_inputs(fresh, settings.counts))
     if "omx" in settings.output.write_matrix:
         require_omx()
     if settings.run.out is not None:
