@@ -1,0 +1,164 @@
+"""Passes over the bushes for sixteen matrices at once, at little more than the cost of one."""
+
+from functools import reduce
+from itertools import pairwise
+from operator import iadd
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from transit_od.arrays import Bools, Floats, Ints
+from transit_od.assignment.loading import Bushes, Origins
+from transit_od.assignment.strategies import Strategies
+from transit_od.compiled import kernel
+from transit_od.parallel import in_order
+
+LANES = 16
+"""The columns of every block. In single precision, a row is one line of the processor's cache."""
+WORK_A_PART, MOST_PARTS = 400_000, 4
+
+
+def block(rows: int) -> Floats:
+    """Return a block of zeros."""
+    spare = np.zeros((rows + 1) * LANES, np.float32)
+    first = -spare.ctypes.data % (LANES * spare.itemsize) // spare.itemsize
+    return spare[first : first + rows * LANES].reshape(rows, LANES)
+
+
+class Arcs(NamedTuple):
+    """The arcs that carry riders, without detours. Bush b has ``start[b]:start[b + 1]``."""
+
+    start: Ints
+    tail: Ints
+    head: Ints
+    edge: Ints
+    split: Floats
+
+
+class Passes:
+    """Moves blocks between cells and edges. Pair k of the routes is the cell in ``rows[k]``."""
+
+    def __init__(self, routes: Strategies, rows: Ints, edge_count: int) -> None:
+        self.routes, self.rows, self.edge_count = routes, rows, edge_count
+        self.origins = routes.origins._replace(pair=rows[routes.origins.pair])
+        most = len(routes.bushes.edge)
+        start = np.zeros(routes.bush_count + 1, np.int64)
+        # The system gives no memory for the ends of these arrays, which are never touched.
+        tail, head, edge = np.empty((3, most), np.uint32)
+        self.arcs = Arcs(start, tail, head, edge, np.empty(most, np.float32))
+        _list_arcs(routes.bushes, routes.origins, np.empty(routes.largest[0], bool), self.arcs)
+        self.work = int(start[-1]) + len(rows)
+        # Parts do not depend on the threads, so neither does the order in which flows add up.
+        count = int(np.clip(self.work // WORK_A_PART, 1, MOST_PARTS))
+        cuts = np.searchsorted(start, np.arange(1, count) * (start[-1] / count))
+        self.parts = list(pairwise([0, *cuts.tolist(), routes.bush_count]))
+
+    def load(self, cells: Floats) -> Floats:
+        """Return the flow of each column's trips on each edge."""
+        return self._sweep(block(0), cells, np.zeros(0, np.float32), self.edge_count)
+
+    def add_skim(self, cells: Floats, rewards: Floats, weight: Floats) -> None:
+        """Add to each cell its weight times its expected sum of the edges' rewards."""
+        self._sweep(rewards, cells, weight, 0)
+
+    def load_skim(self, rewards: Floats, weight: Floats) -> Floats:
+        """Return the flows of what ``add_skim`` would add, without holding it."""
+        return self._sweep(rewards, block(0), weight, self.edge_count)
+
+    def _sweep(self, rewards: Floats, cells: Floats, weight: Floats, edges: int) -> Floats:
+        def sweep_part(part: tuple[int, int]) -> Floats:
+            flow, (ahead, riders) = block(edges), map(block, [self.routes.largest[0]] * 2)
+            _sweep(self.arcs, self.origins, *part, rewards, weight, cells, flow, ahead, riders)
+            return flow
+
+        flows = in_order(sweep_part, self.parts, min(self.routes.threads, len(self.parts)))
+        return reduce(iadd, flows)
+
+
+@kernel
+def _list_arcs(bushes: Bushes, origins: Origins, reached: Bools, out: Arcs) -> None:
+    """List each bush's arcs from the origins on."""
+    node_start, arc_start, head, edge, weight = bushes
+    used = 0
+    for bush in range(len(node_start) - 1):
+        base, size = node_start[bush], node_start[bush + 1] - node_start[bush]
+        for node in range(size):
+            reached[node] = False
+        for k in range(origins.start[bush], origins.start[bush + 1]):
+            reached[origins.node[k]] = True
+        for node in range(size - 1, 0, -1):
+            for arc in range(arc_start[base + node], arc_start[base + node + 1]):
+                if reached[node] and weight[arc] > 0:
+                    reached[head[arc]] = True
+                    out.tail[used], out.head[used] = node, head[arc]
+                    out.edge[used], out.split[used] = edge[arc], weight[arc]
+                    used += 1
+        out.start[bush + 1] = used
+
+
+def _add_row(_typing_context: Any, into: Any, row: Any, factor: Any, of: Any, other: Any) -> Any:
+    """Do ``into[row] += factor * of[other]`` on whole rows, which Numba would not vectorise."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.FloatType(), LANES)
+
+        def address(k: int) -> Any:
+            data = context.make_array(signature.args[k])(context, builder, arguments[k]).data
+            rows = builder.bitcast(data, vector.as_pointer())
+            return builder.gep(rows, [arguments[k + 1]])
+
+        factors = ir.Constant(vector, None)
+        for lane in range(LANES):
+            factors = builder.insert_element(factors, arguments[2], ir.IntType(32)(lane))
+        target, added = address(0), builder.fmul(factors, builder.load(address(3), align=4))
+        builder.store(builder.fadd(builder.load(target, align=4), added), target, align=4)
+
+    if into == of == types.float32[:, ::1]:
+        return types.void(into, types.int64, types.float32, of, types.int64), emit
+    return None
+
+
+add_row: Any = intrinsic(_add_row)
+
+
+@kernel
+def _sweep(
+    arcs: Arcs,
+    origins: Origins,
+    first: int,
+    last: int,
+    rewards: Floats,
+    weight: Floats,
+    cells: Floats,
+    flow: Floats,
+    ahead: Floats,
+    riders: Floats,
+) -> None:
+    """Skim some bushes unless ``rewards`` is empty, and then load them unless ``flow`` is."""
+    start, tail, head, edge, split = arcs
+    for bush in range(first, last):
+        begin, end = start[bush], start[bush + 1]
+        for node in range(tail[begin] + 1 if end > begin else 1):
+            for lane in range(LANES):
+                ahead[node, lane] = 0.0
+            for lane in range(LANES):
+                riders[node, lane] = 0.0
+        if len(rewards):
+            for arc in range(end - 1, begin - 1, -1):
+                add_row(ahead, tail[arc], split[arc], rewards, edge[arc])
+                add_row(ahead, tail[arc], split[arc], ahead, head[arc])
+        for k in range(origins.start[bush], origins.start[bush + 1]):
+            cell, node = origins.pair[k], origins.node[k]
+            if not len(rewards):
+                add_row(riders, node, 1.0, cells, cell)
+            elif len(flow):
+                add_row(riders, node, weight[cell], ahead, node)
+            else:
+                add_row(cells, cell, weight[cell], ahead, node)
+        if len(flow):
+            for arc in range(begin, end):
+                add_row(riders, head[arc], split[arc], riders, tail[arc])
+                add_row(flow, edge[arc], split[arc], riders, tail[arc])
