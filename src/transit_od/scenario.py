@@ -17,6 +17,7 @@ from transit_od.options.commands import (
     unknown_option,
 )
 from transit_od.options.fields import PathLike
+from transit_od.options.sources import map_sources, named_feeds
 
 
 def load_settings(command: str, scenario: PathLike | None, given: Mapping[str, Any]) -> Settings:
@@ -75,7 +76,11 @@ def scenario_options(table: Mapping[str, Any], path: Path) -> dict[str, Any]:
             raise _unknown_key(key, value, path)
         if name in options:
             raise InputError(f"{path} sets {name!r} twice, once as {key!r}. Keep one of them.")
-        options[name] = _beside(value, path) if is_path(name) else value
+        if name == "gtfs":
+            value = named_feeds(value, path.parent)
+        if is_path(name):
+            value = map_sources(value, lambda source: _beside(source, path))
+        options[name] = value
     return options
 
 
@@ -93,8 +98,6 @@ def _positive(name: str, value: Any) -> tuple[str, Any]:
 
 
 def _beside(value: Any, path: Path) -> Any:
-    if isinstance(value, list):
-        return [_beside(item, path) for item in value]
     if isinstance(value, str) and value.strip():
         return path.parent / os.path.expanduser(value)  # noqa: PTH111 (never raises)
     return value

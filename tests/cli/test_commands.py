@@ -98,6 +98,22 @@ def test_columns_are_mapped_by_repeated_flags(tmp_path):
     assert pd.read_parquet(out / "counts.parquet")["count"].tolist() == [150]
 
 
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["--reference", "a.csv", "--reference", "b.csv"],
+        ["--date=20250312", "--date", "20250313"],
+        ["--bounds", 0, 1, "--bounds", 0, 2],
+        ["--integer", "--continuous"],
+        ["--count-aliases", "a=A", "--count-aliases", "a=B"],
+    ],
+)
+def test_no_flag_drops_a_value_without_a_word(flags, tmp_path):
+    done = run("update", SPIESS_FLORIAN, *flags, "--out", tmp_path, "--out", tmp_path)
+    assert (done.exit_code, "Keep one." in done.stderr) == (2, True)
+    assert flags[0].partition("=")[0] in done.stderr
+
+
 def test_generate_then_solve(tmp_path):
     instance = ["--nodes", 5, "--lines", 2, "--set", "ed", "--seed", 1]
     assert run("generate", *instance, "--out", tmp_path / "p").exit_code == 0

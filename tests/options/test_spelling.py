@@ -17,6 +17,10 @@ from transit_od.options.spelling import spelled
         ("--solver milp, or --solver meanwhile", '`solver="milp"`, or `solver` meanwhile'),
         ("--count-days day-type)", '`count_days="day-type"`)'),
         ("Give --count-columns load=THEIRS.", 'Give `count_columns={"load": "THEIRS"}`.'),
+        (
+            "--count-columns 'load=On board' --count-columns load=B or not",
+            '`count_columns={"load": ["On board", "B"]}` or not',
+        ),
         ("a--date.csv and --upgrade", "a--date.csv and --upgrade"),
     ],
 )

@@ -6,11 +6,13 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from transit_od.errors import InputError
-from transit_od.options.commands import option_names, unknown_option
+from transit_od.options.commands import is_path, option_names, unknown_option
+from transit_od.options.sources import map_sources
 from transit_od.scenario import read_toml, scenario_options
 from transit_od.window import clock, parse_date, parse_window
 
@@ -74,7 +76,8 @@ def _jobs(name: object, options: dict[str, Any], path: Path) -> list[Job]:
     pairs, jobs = list(itertools.product(*lists)), []
     for date, window in pairs:
         labels = _labels(date, window)
-        own = {key: _filled(value, labels) for key, value in options.items()}
+        fill = partial(_filled, labels=labels)
+        own = {k: map_sources(v, fill) if is_path(k) else v for k, v in options.items()}
         parts = [] if name is None else [str(name)]
         parts += labels.values() if name is None or len(pairs) > 1 else []
         own |= {"date": date, "window": window}
@@ -94,8 +97,6 @@ def _labels(date: object, window: object) -> dict[str, str]:
 
 def _filled(value: Any, labels: Mapping[str, str]) -> Any:
     """Put a job's date and window in place of ``{date}`` and ``{window}`` in its paths."""
-    if isinstance(value, list | tuple):
-        return [_filled(item, labels) for item in value]
     if isinstance(value, Path):
         for key, label in labels.items():
             value = Path(str(value).replace(f"{{{key}}}", label))

@@ -1,5 +1,6 @@
 """Flags, made from the fields of the option classes."""
 
+import copy
 import typing
 from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, Field
@@ -49,6 +50,21 @@ class Flag(click.Option):
 class Command(click.Command):
     """A command whose help lists its flags in sections."""
 
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Refuse a flag that takes one value and is given several: Click would keep the last."""
+        if not ctx.resilient_parsing:
+            single = [p for p in self.params if isinstance(p, Flag) and not p.multiple]
+            every = click.Command(self.name, params=[_repeatable(p) for p in self.get_params(ctx)])
+            every.add_help_option = False
+            values = every.make_parser(ctx).parse_args(list(args))[0]
+            for param in single:
+                found = values.get(str(param.name))
+                if isinstance(found, list) and len(set(found)) > 1:
+                    names = "/".join([*param.opts, *param.secondary_opts])
+                    listed = "" if param.is_flag else f": {', '.join(map(str, found))}"
+                    ctx.fail(f"{names} takes one value, and was given several{listed}. Keep one.")
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for param in self.get_params(ctx):
@@ -57,6 +73,12 @@ class Command(click.Command):
         for heading, records in sections.items():
             with formatter.section(heading):
                 formatter.write_dl(records)
+
+
+def _repeatable(param: click.Parameter) -> click.Parameter:
+    param = copy.copy(param)
+    param.multiple = isinstance(param, click.Option)
+    return param
 
 
 def flags_of(command: str) -> list[click.Parameter]:
@@ -69,12 +91,13 @@ def make_flag(name: str) -> Flag:
     field = OPTIONS[name]
     kinds, spelled = _kinds(field.type), flag(name)
     settings: dict[str, Any] = {"metavar": field.metadata.get("metavar")}
+    repeated = field.default == () or field.metadata.get("repeated")
     if bool in kinds:
         spelled += "/" + field.metadata.get("off", f"--no-{spelled[2:]}")
         settings["default"] = None
-    elif kinds & {dict, Mapping}:
+    elif field.default is MISSING:
         settings |= {"type": _Pair(), "multiple": True}
-    elif field.default == ():
+    elif repeated:
         settings["multiple"] = True
     elif tuple in kinds:
         settings |= {"nargs": 2, "type": float}
@@ -84,7 +107,7 @@ def make_flag(name: str) -> Flag:
         settings["metavar"] = settings["metavar"] or ("X" if number is float else "N")
     if choices := field.metadata.get("choices"):
         settings["type"] = click.Choice([choice for choice in choices if choice is not None])
-    repeat = " May be repeated." if field.default == () else ""
+    repeat = " May be repeated." if repeated else ""
     default = default_text(field)
     text = field.metadata["help"] + repeat + (f"  [default: {default}]" if default else "")
     return Flag([name, spelled], HEADINGS[name], help=text, **settings)
@@ -105,7 +128,7 @@ def given(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options that were typed, so that only they override a scenario or a preset."""
     source = click.get_current_context().get_parameter_source
     return {
-        name: _gathered(name, value) if _kinds(OPTIONS[name].type) & {dict, Mapping} else value
+        name: _gathered(name, value) if OPTIONS[name].default is MISSING else value
         for name, value in values.items()
         if source(name) is ParameterSource.COMMANDLINE
     }

@@ -38,6 +38,7 @@ from transit_od.options.run import (
     RunOptions,
     UpdateInputs,
 )
+from transit_od.options.sources import count_file, map_sources, named_feeds, sources_in
 
 
 @dataclass(frozen=True)
@@ -121,9 +122,9 @@ class Settings:
         every = {name: getattr(group, name) for group in groups for name in names_of(group)}
         return {name: every[name] for name in option_names(self.command)}
 
-    def sources(self) -> dict[str, tuple[Any, ...]]:
+    def sources(self) -> dict[str, list[Any]]:
         """Return the files and tables that the run reads, by option."""
-        paths = {name: several(value) for name, value in self.values().items() if is_path(name)}
+        paths = {name: sources_in(value) for name, value in self.values().items() if is_path(name)}
         return {name: sources for name, sources in paths.items() if sources and name != "out"}
 
 
@@ -177,7 +178,9 @@ def resolve(command: str, given: Mapping[str, Any]) -> Settings:
     for name in given:
         if name not in known:
             raise unknown_option(name, known, command)
-    given = {k: _source(k, v) if is_path(k) else v for k, v in given.items() if v is not None}
+    given = {
+        k: _checked_sources(k, v) if is_path(k) else v for k, v in given.items() if v is not None
+    }
     groups: dict[str, Any] = {}
     for key, group in GROUPS.items():
         own = {name: given[name] for name in names_of(group) if name in given}
@@ -191,19 +194,25 @@ def resolve(command: str, given: Mapping[str, Any]) -> Settings:
             f"{command} needs {', '.join(missing)}. Give each as an option or in a scenario file."
         )
     settings = Settings(command, frozenset(given), **groups)
+    for entry in (*several(settings.inputs.counts), *several(settings.inputs.validation)):
+        count_file(entry, settings.counts)
     if (method := settings.method.method) != "oda" and settings.output.write_model:
         raise InputError(f"--method {method} has no model. Leave out --write-model.")
     return settings
 
 
-def _source(name: str, value: Any) -> Any:
-    """Return a path with ``~`` expanded, a table as it is, or a list of those."""
-    if isinstance(value, list | tuple):
-        if OPTIONS[name].default != ():
-            raise InputError(f"{flag(name)} takes one path, not a list.")
-        return [_source(name, item) for item in value]
-    if isinstance(value, str | os.PathLike) and os.fspath(value).strip():
-        return os.path.expanduser(value)  # noqa: PTH111 (never raises, and keeps the spelling)
-    if isinstance(value, str | bytes | int | float):
-        raise InputError(f"{flag(name)} is {value!r}. Give a path.")
-    return value
+def _checked_sources(name: str, value: Any) -> Any:
+    """Return the files and tables of an option, with ``~`` expanded in each path."""
+
+    def checked(source: Any) -> Any:
+        if isinstance(source, str | os.PathLike) and os.fspath(source).strip():
+            return os.path.expanduser(source)  # noqa: PTH111 (never raises, keeps the spelling)
+        if isinstance(source, str | bytes | int | float | list | Mapping):
+            raise InputError(f"{flag(name)} is {source!r}. Give a path.")
+        return source
+
+    if name == "gtfs":
+        value = named_feeds(value)
+    elif isinstance(value, list | tuple | Mapping) and OPTIONS[name].default != ():
+        raise InputError(f"{flag(name)} takes one path, not a {type(value).__name__}.")
+    return map_sources(value, checked)

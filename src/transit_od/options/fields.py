@@ -41,7 +41,8 @@ def option(default: Any, help: str, **extra: Any) -> Any:
 
     ``extra`` may hold ``metavar``, ``choices``, ``words`` (some of the values, where they are not
     all), ``off`` (the flag that makes a boolean false) and ``path=True`` (a file, which a scenario
-    gives relative to itself, and which goes into the fingerprint).
+    gives relative to itself, and which goes into the fingerprint). A flag may be repeated if its
+    default is ``()`` or ``{}``, or with ``repeated=True``.
     """
     if isinstance(default, dict):
         return field(default_factory=default.copy, metadata={"help": help, **extra})

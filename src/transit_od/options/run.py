@@ -2,8 +2,9 @@
 
 import datetime as dt
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from transit_od.errors import InputError
 from transit_od.options.fields import (
@@ -23,14 +24,22 @@ MATRIX_FORMATS = ("csv", "omx")
 MODEL_FORMATS = ("lp", "mps")
 SETS = ("ed", "ed-half", "epsilon")
 _FILE = {"metavar": "FILE", "path": True}
-Counted = Source | Earlier
+Timetable = PathLike | Feed
+Counted = Source | Earlier | Mapping[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
 class FeedInputs:
     """What a network is built from."""
 
-    gtfs: PathLike | Feed | None = option(None, "The GTFS feed, a zip or a folder.", **_FILE)
+    gtfs: Timetable | Sequence[Timetable] | Mapping[str, Timetable] | None = option(
+        None,
+        "The GTFS feed, a zip or a folder. With several, every id becomes NAME:id, and the name "
+        "is the file's unless it is given.",
+        metavar="[NAME=]FILE",
+        path=True,
+        repeated=True,
+    )
     date: str | dt.date | None = option(
         None, "The service date, as 2019-02-27 or 20190227.", metavar="DATE"
     )
@@ -46,6 +55,11 @@ class FeedInputs:
         "The zones' coordinate system, if their file names none or a wrong one.",
         metavar="CRS",
     )
+
+    @property
+    def feeds(self) -> list[tuple[str, Any]]:
+        """Each feed with its name, which is empty for a single one that was given none."""
+        return list(self.gtfs.items()) if isinstance(self.gtfs, Mapping) else [("", self.gtfs)]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,5 +1,6 @@
 """Messages are written with flags. A caller in Python reads them with keywords."""
 
+import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,12 +8,13 @@ from contextvars import ContextVar
 
 from transit_od.errors import TransitODError
 from transit_od.options.commands import OPPOSITES, OPTIONS
+from transit_od.options.fields import flag
 
 on_command_line = ContextVar("on_command_line", default=False)
 
 _FLAG = re.compile(r"(?<![^\s(])--([a-z]+(?:-[a-z]+)*)(?![\w/])")
 _NUMBER = r"\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-_PAIR = re.compile(r" ([^\s=]+)=(\S*[^\s.,;:)])")
+_PAIR = re.compile(r""" (?:(['"])([^=]+)=(.*?)\1|([^\s=]+)=(\S*[^\s.,;:)]))""")
 _ARGUMENTS = ("scheduler",)
 
 
@@ -49,8 +51,17 @@ def _with_value(name: str, rest: str) -> tuple[str, int]:
     words += [word for word in metavar.split("|") if word.islower()]
     if "off" in about:
         return f"{name}=True", 0
-    if "=" in metavar and (pair := _PAIR.match(rest)):
-        return f'{name}={{"{pair[1]}": "{pair[2]}"}}', pair.end()
+    pairs: dict[str, list[str]] = {}
+    start = end = 0
+    while "=" in metavar and (pair := _PAIR.match(rest, start)):
+        pairs.setdefault(pair[2] or pair[4], []).append(pair[3] or pair[5] or "")
+        end = pair.end()
+        if not rest.startswith(f" {flag(name)} ", end):
+            break
+        start = end + 1 + len(flag(name))
+    if pairs:
+        mapping = {key: values if values[1:] else values[0] for key, values in pairs.items()}
+        return f"{name}={json.dumps(mapping, ensure_ascii=False)}", end
     if numbers := re.match(rf" ({_NUMBER})( {_NUMBER})?(?![\w/:-]|\.\d)", rest):
         value = f"({numbers[1]},{numbers[2]})" if numbers[2] else numbers[1]
         return f"{name}={value}", numbers.end()

@@ -17,6 +17,7 @@ from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
 from transit_od.options.fields import flag
+from transit_od.options.sources import map_sources
 from transit_od.outputs.folder import SUMMARY, file_hash
 from transit_od.outputs.summary import FORMAT_VERSION, plain
 from transit_od.scratch import scratch_folder
@@ -33,10 +34,12 @@ def describe_inputs(sources: Mapping[str, Sequence[Any]], taps: CountOptions) ->
 
 def provenance(command: str, options: Mapping[str, Any], inputs: Inputs) -> dict[str, Any]:
     """Return what went into a run, and a fingerprint that changes when any of it does."""
-    options = plain(options)
+    given, options = options, plain(options)
     software = version("transit-od")
     decisive = {name: value for name, value in options.items() if name not in _NO_EFFECT}
-    decisive |= {name: [item["sha256"] for item in items] for name, items in inputs.items()}
+    for name, items in inputs.items():  # Files count by their contents, names and own options.
+        shape = plain(map_sources(given.get(name), lambda _: ""))
+        decisive[name] = [shape, [item["sha256"] for item in items]]
     decisive["zone layer"] = str(options.get("zones")).partition("|")[2]
     fingerprint = json.dumps([software, command, decisive], sort_keys=True)
     return {

@@ -17,6 +17,7 @@ from transit_od.options.commands import Settings, names_of, resolve
 from transit_od.options.fields import PathLike, flag
 from transit_od.options.network import NetworkOptions
 from transit_od.options.run import FeedInputs
+from transit_od.options.sources import named_feeds
 from transit_od.options.spelling import spelled
 from transit_od.outputs.folder import SUMMARY, check_folder
 from transit_od.outputs.summary import input_paths, plain
@@ -148,8 +149,8 @@ def _with_network(
     built, used = _built(network).given, network.summary["options"]
     given = {name: value for name, value in given.items() if name in keywords or name not in _FEED}
     for name in _OF_NETWORK:
-        value = given.get(name)
-        in_memory = str(plain(value)).startswith("<")
+        value = named_feeds(given.get(name)) if name == "gtfs" else given.get(name)
+        in_memory = "<" in str(plain(value))
         if value is None or value is built.get(name):
             continue
         if in_memory or plain(value) != used[name]:

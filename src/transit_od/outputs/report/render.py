@@ -12,6 +12,7 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
+from transit_od.options.sources import sources_in
 from transit_od.options.spelling import spelled
 from transit_od.outputs.digest import main_figures
 from transit_od.outputs.evidence import stored_evidence, wording
@@ -75,8 +76,9 @@ def _without_folders(summary: dict[str, Any]) -> dict[str, Any]:
     options, paths = summary.get("options", {}), set()
     for option, items in summary.get("inputs", {}).items():
         given = options.get(option)
+        given = list(given.values()) if option == "gtfs" and isinstance(given, dict) else given
         paths |= {item["path"] for item in items}
-        paths |= set(given if isinstance(given, list) else [given])
+        paths |= set(sources_in(given))
     nested = sorted(filter(None, paths), key=len, reverse=True)
 
     def shortened(message: str) -> str:
