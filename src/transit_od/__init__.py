@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from transit_od.api import (
         assign,
         build_network,
+        compare,
         demo,
         generate,
         match_counts,
@@ -35,6 +36,7 @@ __all__ = [
     "TransitODError",
     "assign",
     "build_network",
+    "compare",
     "demo",
     "generate",
     "match_counts",

@@ -26,7 +26,7 @@ from transit_od.outputs.files import parquet_bytes, tidy
 from transit_od.outputs.folder import file_hash
 from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.running import carry_out, limited_threads, on_network, prepare
-from transit_od.result import Result, write_result
+from transit_od.result import Result, open_result, write_result
 from transit_od.scenario import sample_folder
 
 _PROBLEM_TABLES = ("segments", "proportions", "reference", "counts", "truth")
@@ -65,6 +65,12 @@ class _Assign(_OnNetwork, commands.Assign): ...
 
 @dataclass(frozen=True)
 class _MatchCounts(_OnNetwork, commands.MatchCounts): ...
+
+
+@dataclass(frozen=True)
+class _Compare(commands.Compare):
+    before: PathLike | Result
+    after: PathLike | Result
 
 
 @dataclass(frozen=True)
@@ -147,6 +153,20 @@ def match_counts(scenario: Any = None, *, network: Any = None, **options: Any) -
     from transit_od.pipeline.parts import counts_alone
 
     return on_network(plan, counts_alone)
+
+
+@takes(_Compare)
+def compare(before: Any, after: Any, **options: Any) -> Result:
+    """Set two results of :func:`update` or :func:`assign`, or their folders, side by side.
+
+    The layers have ``*_before`` from the first and ``*_after`` from the second, over the stops,
+    segments and routes of either. ``od`` says what becomes of each cell's trips.
+    """
+    first, second = (r if isinstance(r, Result) else open_result(r) for r in (before, after))
+    plan = prepare("compare", None, options, sources={"before": [before], "after": [after]})
+    from transit_od.pipeline.compare import compare as work
+
+    return carry_out(plan, lambda settings, notes: work(first, second, settings, notes))
 
 
 @takes(commands.Generate)

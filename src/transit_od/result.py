@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 _IN_MEMORY_BYTES = 200_000_000
 _GEOPACKAGE = (
     *("stops", "segments", "route_segments", "routes", "zones", "desire_lines"),
-    *("od", "counts"),
+    *("trip_ends", "next_counts", "od", "counts"),
 )
 
 
@@ -69,6 +69,12 @@ class Result:
         The routing graph, and where trips begin and end on it.
     reference, truth
         Matrices, from a generated instance or from taps in and out.
+    route_choice
+        What an update learned of how riders choose their routes.
+    trip_ends
+        The trips from and to each place, with their ranges.
+    next_counts
+        What to count next, best first.
     """
 
     summary: dict[str, Any]
@@ -86,6 +92,9 @@ class Result:
     places: pd.DataFrame | None = None
     reference: pd.DataFrame | None = None
     truth: pd.DataFrame | None = None
+    route_choice: pd.DataFrame | None = None
+    trip_ends: gpd.GeoDataFrame | None = None
+    next_counts: gpd.GeoDataFrame | None = None
     # Parquet files too large to unpack unasked: proportions, or riders.
     _packed: dict[str, pa.Buffer] = field(default_factory=dict)
     _model: bytes | None = None
@@ -130,7 +139,7 @@ class Result:
             ``estimate`` and ``proportion``, largest flow first. It is a GeoDataFrame of desire
             lines where the result has a map.
         """
-        if self.od is None or self.segments is None:
+        if self.od is None or self.segments is None or "comparison" in self.summary:
             raise InputError("This result has no flows. Use one of update, assign or solve.")
         ids = list(segment_id) if pd.api.types.is_list_like(segment_id) else [str(segment_id)]
         chosen = select_link.choose_segments(
@@ -200,6 +209,8 @@ TABLES = tuple(f.name for f in fields(Result) if f.name != "summary" and f.name[
 @spelled_errors()
 def open_result(folder: str | os.PathLike[str]) -> Result:
     """Open the output folder of an earlier run."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"A {type(folder).__name__} is no result. Give a result or its folder.")
     folder = Path(folder).expanduser()
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
@@ -230,12 +241,16 @@ def extra_files(command: str, options: Mapping[str, Any], synthetic: bool) -> di
         extras[f"model.{options['write_model']}"] = "model"
     if options.get("geopackage"):
         extras["layers.gpkg"] = "geopackage"
-    return extras | ({"report.html": "report"} if command == "update" else {})
+    return extras | ({"report.html": "report"} if command in ("update", "compare") else {})
 
 
 def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = None) -> Path:
     """Write a result's folder, with ``copies`` of files for the user to keep."""
     summary = result.summary
+    if "comparison" in summary and out.resolve() in map(Path.resolve, input_paths(summary)):
+        raise InputError(
+            f"{out} holds one of the two results, which would be lost. Give another --out."
+        )
     synthetic = bool(summary.get("synthetic_reference"))
     tables = {name: table for name in TABLES if (table := getattr(result, name)) is not None}
     with step("Writing the results"), writing(out, input_paths(summary), copies) as folder:

@@ -170,7 +170,7 @@ def test_a_fault_of_our_own_is_status_1_and_changes_nothing(earlier, monkeypatch
 
 
 def test_the_folder_is_checked_before_the_feed_is_read(tmp_path, monkeypatch):
-    monkeypatch.setattr(feed, "read_feed", lambda *_: pytest.fail("the work began"))
+    monkeypatch.setattr(feed, "read_network", lambda *_: pytest.fail("the work began"))
     (tmp_path / "report.html").write_text("mine")
     done = run("update", SPIESS_FLORIAN, "--out", tmp_path)
     assert (done.exit_code, "report.html was not written by" in done.stderr) == (2, True)

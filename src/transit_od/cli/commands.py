@@ -74,7 +74,9 @@ def _run(name: str, function: str, scenario: str | None, values: Any, *inputs: s
 
 
 def _written(summary: dict[str, Any], out: Any) -> Shown:
-    report = f"; open {Path(out, 'report.html')}" if summary["command"] == "update" else ""
+    report = (
+        f"; open {Path(out, 'report.html')}" if summary["command"] in ("update", "compare") else ""
+    )
     return Shown(summary, f"{digest(summary)}\n{'Written':<10}{out}{report}")
 
 
@@ -121,6 +123,15 @@ def assign(scenario: str | None, **values: Any) -> Shown:
 def counts(scenario: str | None, **values: Any) -> Shown:
     """Turn APC or AFC tables into counts, and say what did not match."""
     return _run("counts", "match_counts", scenario, values)
+
+
+@command("compare", *(click.Argument([name]) for name in ("before", "after")), *flags_of("compare"))
+def compare(before: str, after: str, **values: Any) -> Shown:
+    """Compare two results: who gains and who loses by a change of service.
+
+    BEFORE and AFTER are output folders of update or assign.
+    """
+    return _run("compare", "compare", None, values, before, after)
 
 
 @command("solve", click.Argument(["problem_dir"]), _SCENARIO, *flags_of("solve"))

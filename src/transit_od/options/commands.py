@@ -35,6 +35,7 @@ from transit_od.options.run import (
     LayerOutputs,
     MethodOptions,
     OutputOptions,
+    PairOutputs,
     RunOptions,
     UpdateInputs,
 )
@@ -70,11 +71,16 @@ class Solve(FrozenOptions, ModelOptions, MethodOptions, FitOutputs, RunOptions):
 class Generate(RunOptions, SeedOptions, InstanceOptions): ...
 
 
+@dataclass(frozen=True)
+class Compare(PairOutputs, RunOptions): ...
+
+
 COMMANDS: dict[str, Any] = {
     "update": Update,
     "network": BuildNetwork,
     "assign": Assign,
     "counts": MatchCounts,
+    "compare": Compare,
     "solve": Solve,
     "generate": Generate,
 }

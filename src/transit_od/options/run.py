@@ -149,15 +149,24 @@ class LayerOutputs:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FlowOutputs(LayerOutputs):
-    write_proportions: bool = option(
-        False, "Write each pair's proportions and flows, by segment.", off="--no-write-proportions"
-    )
+class PairOutputs(LayerOutputs):
     desire_lines: int = option(10_000, "Draw the N largest pairs as desire lines.", metavar="N")
 
 
 @dataclass(frozen=True, kw_only=True)
+class FlowOutputs(PairOutputs):
+    write_proportions: bool = option(
+        False, "Write each pair's proportions and flows, by segment.", off="--no-write-proportions"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
 class FitOutputs:
+    ranges: bool = option(
+        True,
+        "Give each cell a range, and suggest what to count next.",
+        off="--no-ranges",
+    )
     write_matrix: str | Sequence[str] = option(
         (), "Write the estimate in this format too.", choices=MATRIX_FORMATS
     )
@@ -171,7 +180,7 @@ class OutputOptions(FitOutputs, FlowOutputs):
     """What a run writes besides its usual files."""
 
     def __post_init__(self) -> None:
-        for name in ("write_proportions", "geopackage"):
+        for name in ("ranges", "write_proportions", "geopackage"):
             require_choice(name, getattr(self, name), (True, False))
         for name in several(self.write_matrix):
             require_choice("write_matrix", name, MATRIX_FORMATS)

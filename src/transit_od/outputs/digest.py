@@ -15,7 +15,7 @@ def digest(summary: Summary) -> str:
 
 def main_figures(summary: Summary) -> list[tuple[str, str]]:
     """Return the label and the text of each line."""
-    parts = (_network, _trips, _solve, _fit, _counts, _accuracy, _notes)
+    parts = (_network, _trips, _solve, _fit, _counts, _accuracy, _comparison, _notes)
     return [line for part in parts for line in part(summary)]
 
 
@@ -91,6 +91,14 @@ def _accuracy(summary: Summary) -> Lines:
         old, new = scores["rmse_reference"], scores["rmse_estimate"]
         start = "synthetic reference" if summary["synthetic_reference"] else "old matrix"
         yield "Truth", f"RMSE in trips: {old:,.2f} for the {start}, {new:,.2f} for the new"
+
+
+def _comparison(summary: Summary) -> Lines:
+    if comparison := summary.get("comparison"):
+        for stage, totals in comparison["totals"].items():
+            made = f"{totals['trips_made']:,.0f} of {totals['trips']:,.0f} trips can be made"
+            yield stage.title(), f"{made}, with {totals['boardings']:,.0f} boardings"
+        yield "Verdict", comparison["verdict"][0]
 
 
 def _notes(summary: Summary) -> Lines:

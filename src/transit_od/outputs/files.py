@@ -97,7 +97,7 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], path: Path, synthetic: 
             layer=name,
             driver="GPKG",
             geometry_type="LineString" if is_layer(frame) and not kinds else None,
-            promote_to_multi=len(kinds) > 1,
+            promote_to_multi=len(kinds) > len({kind.removeprefix("Multi") for kind in kinds}),
             dataset_metadata=metadata,
             layer_metadata=metadata,
             # GDAL before 3.7, as in long-term releases of QGIS, warns about later versions.

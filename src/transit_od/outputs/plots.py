@@ -68,7 +68,7 @@ def plot_map(result: Tables, show: str = "after", *, ax: Axes | None = None) -> 
     ]
     labels = [riders(load, signed=show == "change") for load in samples]
     ax.legend(keys, labels, title="Passengers", frameon=False, loc="upper left")
-    return _titled(ax, result, "Change in load" if show == "change" else f"Load {show} the update")
+    return _titled(ax, result, "Change in load" if show == "change" else f"Load {show}")
 
 
 def plot_fit(result: Tables, stage: str = "after", *, ax: Axes | None = None) -> Axes:
@@ -155,7 +155,9 @@ def _require_choice(name: str, value: object, choices: tuple[object, ...]) -> No
 
 def _require_network(result: Tables) -> None:
     if result.route_segments is None or "load_after" not in result.route_segments:
-        raise InputError("This result has no loads before and after on a network. Run update.")
+        raise InputError(
+            "This result has no loads before and after on a network. Run update or assign."
+        )
 
 
 def _axes(ax: Axes | None, size: tuple[float, float]) -> Axes:

@@ -53,6 +53,8 @@ def provenance(command: str, options: Mapping[str, Any], inputs: Inputs) -> dict
 
 
 def _describe(option: str, source: Any, taps: CountOptions) -> dict[str, Any]:
+    if option == "route_choice" and hasattr(source, option):
+        source = source.route_choice
     if not isinstance(source, str | os.PathLike):
         return {"path": None, "sha256": _hash_parts(_memory_hashes(source))}
     path = Path(str(source).partition("|")[0] if option == "zones" else source)
@@ -80,6 +82,8 @@ def _files_read(option: str, path: Path) -> list[Path]:
         return feed_paths(path)
     if option in (*_MATRICES, "truth") and (path / SUMMARY).is_file():
         return list(path.glob("od.parquet"))
+    if option == "route_choice":
+        return list(path.glob("route_choice.parquet"))
     if option in (*_MATRICES, *_STREAMED):
         from transit_od.adapters.counts import source_paths
 

@@ -38,6 +38,7 @@ _TABLES = {
     "network": (*_LAYERS, "edges"),
     "assign": (*_LAYERS, "od", "edges"),
     "counts": ("counts", "accounting", "route_segments"),
+    "compare": (*_LAYERS, "od", "zones", "desire_lines"),
     "solve": ("od", "segments", "counts", "shifts", "proportions"),
     "generate": ("segments", "proportions", "reference", "truth", "counts"),
 }
@@ -164,7 +165,7 @@ def _with_network(
 def _planned_files(settings: Settings) -> list[str]:
     command, output = settings.command, settings.output
     tables = list(_TABLES[command])
-    if "od" in tables and command != "solve":
+    if command in ("update", "assign"):
         tables.append("proportions" if output.write_proportions else "riders")
         tables += ["desire_lines"] if output.desire_lines else []
     if settings.inputs.zones is not None and command != "counts":

@@ -93,7 +93,7 @@ def _coincidence(old: Floats, new: Floats) -> float | None:
 def _largest(cells: pd.DataFrame, column: str, names: Names) -> list[Figures]:
     size = (cells["estimate"] - cells[column]).abs()
     top = cells.loc[size[size > 1e-6].nlargest(LARGEST).index]
-    return _pair_records(top, MATRICES, names)
+    return pair_records(top, MATRICES, names)
 
 
 def _shifts(shifts: pd.DataFrame | None, names: Names) -> list[Figures]:
@@ -101,7 +101,7 @@ def _shifts(shifts: pd.DataFrame | None, names: Names) -> list[Figures]:
     if shifts is None:
         return []
     top = shifts.drop_duplicates(["origin", "destination"]).head(LARGEST)
-    records = _pair_records(top, ("proportion_before", "proportion_after", "flow"), names)
+    records = pair_records(top, ("proportion_before", "proportion_after", "flow"), names)
     ids = texts(top, "segment_id")
     return [
         {**record, "segment_id": segment, "segment_name": name}
@@ -109,7 +109,8 @@ def _shifts(shifts: pd.DataFrame | None, names: Names) -> list[Figures]:
     ]
 
 
-def _pair_records(table: pd.DataFrame, columns: tuple[str, ...], names: Names) -> list[Figures]:
+def pair_records(table: pd.DataFrame, columns: tuple[str, ...], names: Names) -> list[Figures]:
+    """Return some columns of each pair, with its name."""
     ends = zip(texts(table, "origin"), texts(table, "destination"), strict=True)
     return [
         {

@@ -36,7 +36,7 @@ def payload(result: Tables, names: Names) -> Data:
     return {
         "counts": {role: _counts(result, role, names) for role in ROLES},
         "matrix": _matrix(result, names),
-        "network": None if result.route_segments is None else _network(result, names),
+        "network": None if result.route_segments is None else network_data(result, names),
     }
 
 
@@ -106,7 +106,8 @@ def _paths(lines: np.ndarray) -> list[list[int]]:
     return [flat[2 * (end - size) : 2 * end] for size, end in zip(sizes, ends, strict=True)]
 
 
-def _network(result: Tables, names: Names) -> Data:
+def network_data(result: Tables, names: Names) -> Data:
+    """Return what the map and the profiles draw."""
     plane, stops, parts = Plane.around(result), result.stops, result.route_segments
     stop_row = {stop: row for row, stop in enumerate(texts(stops, "stop_id"))}
     route_row = {route: row for row, route in enumerate(texts(result.routes, "route_id"))}

@@ -91,7 +91,7 @@ def load_profiles(result: Tables, route_id: str | None = None) -> dict[str, list
 def all_route_counts(result: Tables) -> dict[tuple[str, str], Count]:
     """Return the loads that were counted from one stop to the next over all routes."""
     found: dict[tuple[str, str], Count] = {}
-    for role in ROLES:
+    for role in ROLES if result.counts is not None else ():
         counts = scored_counts(result, role)
         counts = counts[(counts["kind"] == "load") & ~counts["grouped"]]
         keys = (texts(counts, key) for key in ("stop_id", "to_stop_id", "route_id", "direction_id"))

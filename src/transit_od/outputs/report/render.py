@@ -14,31 +14,49 @@ from markupsafe import Markup, escape
 
 from transit_od.options.sources import sources_in
 from transit_od.options.spelling import spelled
+from transit_od.outputs.comparison.figures import FATES
 from transit_od.outputs.digest import main_figures
 from transit_od.outputs.evidence import stored_evidence, wording
 from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import STAGES, Tables
-from transit_od.outputs.report.payload import payload
+from transit_od.outputs.report import marks
+from transit_od.outputs.report.payload import network_data, payload
+from transit_od.outputs.report.sketch import Sketch
 
 PACKAGE = "transit_od.outputs.report"
 STYLES = ("page.css", "charts.css", "print.css")
 SCRIPTS = ("page.js", "scatter.js", "profile.js", "viewport.js", "mapdraw.js", "map.js", "start.js")
 
 
-def render_report(result: Tables) -> str:
-    """Return the report of an update: one HTML document that loads nothing else."""
+def render_report(result: Any) -> str:
+    """Return the report of an update or a comparison: one HTML document that loads nothing else."""
+    names = Names(result)
+    if "comparison" in result.summary:
+        sketch = Sketch.of(result)
+        values = {
+            "fates": FATES,
+            "sketch": sketch,
+            "journeys": marks.journeys(result, sketch, names),
+        }
+        return _page("compare.html.j2", result, {"network": network_data(result, names)}, values)
     figures = stored_evidence(result)
-    data = {**payload(result, Names(result)), "band": figures["thresholds"]["report_band"]}
+    data = {**payload(result, names), "band": figures["thresholds"]["report_band"]}
+    values = {"evidence": figures, "has_network": data["network"] is not None, "sketch": None}
+    if result.summary.get("uncertainty") and values["has_network"]:
+        values |= marks.ranges(result, names)
+    return _page("page.html.j2", result, data, values)
+
+
+def _page(template: str, result: Tables, data: dict[str, Any], values: dict[str, Any]) -> str:
     text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
     return _render(
-        "page.html.j2",
+        template,
         result,
-        evidence=figures,
         record=_record(result.summary),
-        has_network=data["network"] is not None,
         data=Markup(text.replace("<", "\\u003c")),
         style=_inline(STYLES),
         script=_inline(SCRIPTS),
+        **values,
     )
 
 
@@ -46,6 +64,7 @@ def notebook_view(result: Tables) -> str:
     """Return a result's main figures, verdict and notes as a piece of HTML, without scripts."""
     figures = [line for line in main_figures(result.summary) if line[0] not in ("Notes", "Verdict")]
     evidence = stored_evidence(result) if "status" in result.summary else None
+    evidence = evidence or result.summary.get("comparison")
     return _render("notebook.html.j2", result, evidence=evidence, figures=figures)
 
 

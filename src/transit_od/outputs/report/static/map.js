@@ -3,7 +3,8 @@
 class LoadMap {
   constructor(canvas) {
     const { links, parts, zones } = DATA.network;
-    Object.assign(this, { canvas, mode: "after", bands: [], marks: [] });
+    const mode = byId("map-mode").querySelector("[aria-pressed=true]").value;
+    Object.assign(this, { canvas, mode, bands: [], marks: [] });
     this.zones = zones.map(decodePath);
     this.paths = links.path.map(decodePath);
     this.parts = this.paths.map(() => []);

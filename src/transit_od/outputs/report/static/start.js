@@ -2,7 +2,7 @@ if (DATA.network) {
   startProfiles();
   startMap();
 }
-startScatters();
+if (DATA.matrix) startScatters();
 addEventListener("scroll", hideTip, { passive: true });
 addEventListener("beforeprint", () => {
   for (const details of document.querySelectorAll("details")) details.open = true;
