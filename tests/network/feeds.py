@@ -2,7 +2,10 @@
 
 import zipfile
 
+import numpy as np
+
 from transit_od.adapters.gtfs import read_feed
+from transit_od.assignment.assign import assign
 from transit_od.network.build import build_network
 from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
@@ -20,7 +23,8 @@ def point(east_m, north_m=0):
 def tables(trips=None, stops=None, **files):
     """A weekday feed of 2024 as {file name: text}.
 
-    ``trips`` maps "route/trip" or "route/trip/direction" to calls such as "A 07:00, B -, C 07:10",
+    ``trips`` maps "route/trip", "route/trip/direction" or "route/trip/direction/block"
+    to calls such as "A 07:00, B -, C 07:10",
     where "-" is a blank time and "07:00>07:02" a dwell. A call may end in its pickup and drop-off
     types. ``stops`` maps an id to (metres east, metres north[, parent[, location type]]); by
     default the trips' stops lie 1 km apart in the order of their ids. Other keywords add or
@@ -41,7 +45,7 @@ def tables(trips=None, stops=None, **files):
         ],
         "stops": ["stop_id,stop_name,stop_lon,stop_lat,parent_station,location_type"],
         "routes": ["route_id,route_short_name,route_type"],
-        "trips": ["route_id,trip_id,direction_id,service_id,shape_id"],
+        "trips": ["route_id,trip_id,direction_id,service_id,shape_id,block_id"],
         "stop_times": [
             "trip_id,stop_sequence,stop_id,arrival_time,departure_time,pickup_type,drop_off_type"
         ],
@@ -54,8 +58,8 @@ def tables(trips=None, stops=None, **files):
         f"{route},{route},3" for route in sorted({key.split("/")[0] for key in trips})
     ]
     for key, trip_calls in calls.items():
-        route, trip, direction = [*key.split("/"), ""][:3]
-        rows["trips"].append(f"{route},{trip},{direction},week,{route}")
+        route, trip, direction, block = [*key.split("/"), "", ""][:4]
+        rows["trips"].append(f"{route},{trip},{direction},week,{route},{block}")
         for at, (stop, time, *rules) in enumerate(trip_calls, 1):
             times = ["" if part == "-" else f"{part}:00"[:8] for part in time.split(">")]
             pickup, drop_off = [*rules, "", ""][:2]
@@ -88,3 +92,32 @@ def network(
     notes = notes or Notes()
     feed = read_feed(write(folder / "feed.zip", files or tables()), notes)
     return build_network(feed, date, window, NetworkOptions(**options), notes, zones=zones)
+
+
+def at(minutes):
+    """The time so many minutes after 07:00."""
+    return "{:02}:{:02}".format(*divmod(420 + minutes, 60))
+
+
+def line(route, calls, starts, block=None):
+    """Trips for ``tables`` along calls such as "A 0, B 10", in minutes from each start."""
+    calls = [call.split() for call in calls.split(",")]
+    return {
+        f"{route}/{route}{start}//{block(start) if block else ''}": ", ".join(
+            " ".join([stop, at(start + int(minutes)), *rules]) for stop, minutes, *rules in calls
+        )
+        for start in starts
+    }
+
+
+def journey(net, origin, destination):
+    """Return the expected cost between two places, and the edges with one rider's flow."""
+    places = net.places.set_index("place")
+    ends = places["origin_node"][[origin]], places["destination_node"][[destination]]
+    found = assign(net.graph, *(end.to_numpy() for end in ends))
+    flow = found.routes.load(np.ones(found.routes.pair_count), len(net.edges))
+    return found.cost_min[0], net.edges.assign(flow=flow)[flow > 0]
+
+
+def cost(net, origin, destination):
+    return journey(net, origin, destination)[0]

@@ -9,7 +9,7 @@ from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.window import parse_date, parse_window
 
-PERIODS = "trip_id,start_time,end_time,headway_secs\n"
+PERIODS = "trip_id,start_time,end_time,headway_secs,exact_times\n"
 EXCEPTIONS = "service_id,date,exception_type\n"
 
 
@@ -64,7 +64,9 @@ def test_a_line_that_is_only_still_on_the_road_is_kept(tmp_path):
     trips = {"R/t": "A 06:30, B 07:10, C 07:20", "S/gone": "A 06:30, C 07:10"}
     net = network(tmp_path, tables(trips))
     assert hops(net) == [("A", "B"), ("B", "C")]
-    assert net.segments["headway_min"].tolist() == [120, 120]
+    assert net.segments["trips"].tolist() == [0, 1]
+    assert net.segments["headway_min"].tolist() == pytest.approx([np.nan, 120], nan_ok=True)
+    assert net.segments["travel_time_min"].tolist() == [40, 10]
     assert net.visits["runs"].tolist() == [0, 1, 1]
 
 
@@ -77,6 +79,8 @@ def test_a_line_that_is_only_still_on_the_road_is_kept(tmp_path):
         ("t,00:00:00,24:00:00,43200", 1 / 6),
         ("t,07:00:00,09:00:00,600\nt,07:00:00,09:00:00,600", 12),
         ("t,20:00:00,08:00:00,600", 6),
+        ("t,06:10:00,08:10:00,1800,1", 2),
+        ("t,06:00:00,09:00:01,3600,1\nt,09:30:00,10:00:00,60,1", 2),
     ],
 )
 def test_frequencies_count_by_overlap_and_stop_times_are_offsets(tmp_path, periods, trips):
@@ -190,12 +194,14 @@ def test_a_stop_listed_twice_in_a_row_is_one_call(tmp_path):
     notes = Notes()
     trips = {"R/t": "A 07:00, B 07:05 1 0, B 07:08 0 1, C 07:12, C 07:20"}
     net = network(tmp_path, tables(trips), notes=notes)
-    assert net.segments["travel_time_min"].tolist() == [8, 4]
+    assert net.segments["travel_time_min"].tolist() == [5, 4]
+    assert net.segments["dwell_min"].tolist() == [3, 0]
     assert net.visits["position"].tolist() == [0, 1, 1, 2, 2]
     assert net.edges.query("stop_id == 'B' and segment >= 0")["kind"].tolist() == [
         "ride",
         "board",
         "alight",
+        "dwell",
     ]
     assert "twice in a row" in notes.repairs[0]
 
@@ -209,7 +215,8 @@ def test_a_stop_listed_twice_in_a_row_is_one_call(tmp_path):
         ("A 07:00, B 08:30, C 07:08, D 07:20", [2, 6, 12], "run backward"),
         ("A 07:00, B 07:02>07:01, C 07:08, D 07:20", [2, 6, 12], "run backward"),
         ("A 23:55, B 23:57, C 00:03, D 00:15", [2, 6, 12], "midnight"),
-        ("A 06:50>07:00, B 07:02>07:03, C 07:08, D 07:20>07:30", [3, 5, 12], None),
+        ("A 06:50>07:00, B 07:02>07:03, C 07:08, D 07:20>07:30", [2, 5, 12], None),
+        ("A 23:58, B 00:00, C 00:06, D 00:18", [2, 6, 12], "midnight"),
     ],
 )
 def test_times_are_completed_by_distance_and_put_in_order(tmp_path, calls, minutes, note):

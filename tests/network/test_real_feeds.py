@@ -1,3 +1,12 @@
+import csv
+import datetime as dt
+import zipfile
+from collections import defaultdict
+from functools import cache
+from itertools import pairwise
+from operator import itemgetter
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -32,9 +41,86 @@ def build(data, name, window, options):
     return build_network(feed, WEEKDAYS[name], window, options, Notes())
 
 
+def departures(path, date, start, end):
+    """Count departures by route and pair of stops from the raw files, with no code of ours.
+
+    Returns the least and the most of each: a blank time lies between the times round it.
+    """
+    with zipfile.ZipFile(path) as archive:
+        files = {Path(name).stem: name for name in archive.namelist() if "MACOSX" not in name}
+
+        def read(table, *columns):
+            text = (
+                archive.read(files[table]).decode("utf-8-sig", "replace") if table in files else ""
+            )
+            rows = csv.reader(text.splitlines(), skipinitialspace=True)
+            header = [name.strip() for name in next(rows, columns)]
+            pick = itemgetter(*map(header.index, columns))
+            return [pick(row) for row in rows if row]
+
+        day = dt.date.fromisoformat(date)
+        key, weekday = f"{day:%Y%m%d}", f"{day:%A}".lower()
+        weeks = read("calendar", "service_id", weekday, "start_date", "end_date")
+        active = {name for name, on, first, last in weeks if on == "1" and first <= key <= last}
+        for name, when, kind in read("calendar_dates", "service_id", "date", "exception_type"):
+            if when == key:
+                (active.add if kind == "1" else active.discard)(name)
+        trips = read("trips", "trip_id", "route_id", "service_id")
+        trips = {trip: (route, service) for trip, route, service in trips if service in active}
+        calls, periods = defaultdict(list), defaultdict(dict)
+        columns = "trip_id", "stop_sequence", "stop_id", "departure_time"
+        for trip, sequence, stop, time in read("stop_times", *columns):
+            if trip in trips:
+                calls[trip].append((int(sequence), stop, seconds(time)))
+        columns = "trip_id", "start_time", "end_time", "headway_secs"
+        for trip, opens, closes, headway in read("frequencies", *columns):
+            periods[trip].setdefault(seconds(opens), (seconds(closes), int(headway)))
+
+    counts, service_of = defaultdict(lambda: np.zeros(2)), {}
+    for trip, rows in calls.items():
+        (route, service), (_, stops, times) = (
+            trips[trip],
+            zip(*sorted(rows, key=itemgetter(0)), strict=True),
+        )
+        if service_of.setdefault((route, stops, times, *periods[trip].items()), service) != service:
+            continue
+        known = [time for time in times if time is not None]
+        sound = len(known) > 1 and known == sorted(known)
+        for at, hop in enumerate(pairwise(stops)):
+            early = late = times[at]
+            if early is None or not sound:
+                early = next((t for t in times[at::-1] if sound and t is not None), 0)
+                late = next((t for t in times[at:] if sound and t is not None), 10**6)
+            runs = [start <= early and late < end, early < end and late >= start]
+            if periods[trip]:
+                after = early - times[0]
+                runs = sum(
+                    max(min(closes + after, end) - max(opens + after, start), 0) / headway
+                    for opens, (closes, headway) in periods[trip].items()
+                )
+            counts[route, *hop] += runs
+    return {hop: count for hop, count in counts.items() if hop[1] != hop[2]}
+
+
+@cache
+def seconds(time):
+    return (
+        sum(60**at * int(part) for at, part in enumerate(time.split(":")[::-1])) if time else None
+    )
+
+
 @pytest.mark.parametrize("name", WEEKDAYS)
-def test_a_real_feed_gives_a_plausible_network(data, name):
+def test_a_real_feed_gives_a_plausible_network_with_its_own_departures(data, name):
     net = build(data, name, "08:00-14:00", NetworkOptions())
+    counted = departures(data / "feeds" / f"{name}.zip", WEEKDAYS[name], *net.window)
+    trips = net.segments.groupby(["route_id", "from_stop_id", "to_stop_id"])["trips"].sum()
+    assert set(trips.index) <= set(counted)
+    ours, (least, most) = (
+        trips.reindex(list(counted), fill_value=0),
+        np.array([*counted.values()]).T,
+    )
+    assert ours[(ours < least - 1e-9) | (ours > most + 1e-9)].empty
+    print(name, (least == most).mean())
     segments = net.segments
     assert segments["segment_id"].is_unique
     assert segments["travel_time_min"].between(0, 180).all()

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.network.feeds import network, tables
-from transit_od.assignment.assign import assign
+from tests.network.feeds import cost, network, tables
 from transit_od.errors import InputError
 from transit_od.network import walks as walks_module
 from transit_od.network.earth import distance_m
@@ -25,12 +24,6 @@ def walk_seconds(net):
     }
 
 
-def cost(net, origin, destination):
-    places = net.places.set_index("place")
-    ends = places["origin_node"][[origin]], places["destination_node"][[destination]]
-    return assign(net.graph, *(end.to_numpy() for end in ends)).cost_min[0]
-
-
 @pytest.mark.parametrize(
     ("files", "expected"),
     [
@@ -45,19 +38,12 @@ def cost(net, origin, destination):
         (feed(100, "P", rules="P,P,3,,"), {}),
         (feed(100, "P", rules="P,P,2,180,\nB,C,2,60,"), {"BC": 60, "CB": 180}),
         (feed(100, rules="B,C,3,,R"), {"BC": 100, "CB": 100}),
-        (feed(400, rules="B,C,2,60,R\nB,C,2,120,S"), {"BC": 90}),
         (feed(400, rules="B,C,4,,\nB,nowhere,2,60,"), {}),
         (feed(400, rules="E,B,2,60,", E=(0, 900)), {"EB": 60}),
     ],
 )
 def test_walks_come_from_distance_stations_and_transfers(tmp_path, files, expected):
     assert walk_seconds(network(tmp_path, files, **METRE_A_SECOND)) == expected
-
-
-def test_a_rule_that_cannot_be_modelled_is_reported(tmp_path):
-    notes = Notes()
-    network(tmp_path, feed(400, rules="B,B,3,,\nC,C,1,,"), notes=notes)
-    assert "1 stop (B)" in notes.repairs[0]
 
 
 def test_every_option_enters_the_cost(tmp_path):

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import geopandas as gpd
 import pandas as pd
 
 from transit_od.network.earth import WGS84
-from transit_od.network.edges import build_edges
+from transit_od.network.edges import lay_out
 from transit_od.network.geometry import segment_paths
 from transit_od.network.lines import build_lines
 from transit_od.network.model import Network
+from transit_od.network.pathways import pathway_times
 from transit_od.network.places import stop_places, zone_places
+from transit_od.network.rules import read_rules
 from transit_od.network.runs import timetable_with_runs
-from transit_od.network.stops import locate_stops, network_stops, stop_layer
-from transit_od.network.walks import build_walks
+from transit_od.network.service import warn_of_idle_feed, warn_of_little_service
+from transit_od.network.stops import locate_stops, network_stops, stations_of, stop_layer
+from transit_od.network.through import with_lines
 from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
 from transit_od.window import parse_date, parse_window
@@ -26,7 +30,7 @@ if TYPE_CHECKING:
 
 _SEGMENT_COLUMNS = [
     *("segment_id", "line_id", "position", "route_id", "direction_id", "from_stop_id"),
-    *("to_stop_id", "trips", "headway_min", "travel_time_min"),
+    *("to_stop_id", "trips", "headway_min", "travel_time_min", "dwell_min"),
 ]
 _ROUTE_COLUMNS = ["route_short_name", "route_long_name", "route_type", "route_color"]
 
@@ -39,6 +43,7 @@ def build_network(
     notes: Notes,
     *,
     zones: gpd.GeoDataFrame | None = None,
+    feed_names: Sequence[str] = (),
 ) -> Network:
     """Build the line-segment multigraph and the routing graph.
 
@@ -50,6 +55,8 @@ def build_network(
         Whatever ``parse_date`` and ``parse_window`` take.
     zones
         As ``read_zones`` returns them.
+    feed_names
+        The names of the feeds, if ``read_feeds`` joined several.
 
     Raises
     ------
@@ -57,9 +64,16 @@ def build_network(
         If no trip runs in the window, or no zone is near a stop.
     """
     date, window = parse_date(date), parse_window(window)
-    all_stops = locate_stops(feed)
-    timetable = timetable_with_runs(feed, date, window, all_stops, notes)
-    segments, visits = build_lines(timetable, feed.trips, window, notes)
+    feed_names = tuple(feed_names) if len(feed_names) > 1 else ()
+    all_stops = locate_stops(feed, notes)
+    day = timetable_with_runs(feed, date, window, all_stops, notes)
+    lines = build_lines(day.rows, feed.trips, window, notes)
+    segments, visits, trips = lines
+    for name in feed_names or [None]:
+        if name is None or segments["route_id"].str.startswith(f"{name}:").any():
+            warn_of_little_service(feed, date, notes, name)
+        else:
+            warn_of_idle_feed(feed, name, date, notes)
     served = pd.concat([segments["from_stop_id"], segments["to_stop_id"]]).drop_duplicates()
     stops = network_stops(all_stops, served, feed.transfers, notes)
     layer = stop_layer(all_stops, stops, notes)
@@ -72,8 +86,15 @@ def build_network(
         connectors = pd.concat([connectors, to_zones], ignore_index=True)
         count = to_zones["place"].value_counts().reindex(zones["zone_id"], fill_value=0)
         zones = zones.assign(connectors=count.to_numpy(int))[["zone_id", "connectors", "geometry"]]
-    walks = build_walks(stops, feed.transfers, options, notes)
-    edges, places = build_edges(stops.index, segments, walks, places, connectors, options)
+
+    segments["tail"] = stops.index.get_indexer(segments["from_stop_id"])
+    segments["head"] = stops.index.get_indexer(segments["to_stop_id"])
+    pathways = pathway_times(
+        getattr(feed, "pathways", None), all_stops, stops.index, options, notes
+    )
+    rules = read_rules(feed.transfers, pathways, stops, segments, trips, options, notes)
+    continuations = with_lines(day.links, trips)
+    layout, places = lay_out(stops, lines, continuations, rules, places, connectors, options)
 
     paths, length_km = segment_paths(segments, stops, feed.shapes, notes)
     return Network(
@@ -87,9 +108,13 @@ def build_network(
             segments[_SEGMENT_COLUMNS].assign(length_km=length_km), geometry=paths, crs=WGS84
         ),
         visits=visits,
-        edges=edges,
+        continuations=continuations,
+        edges=layout.edges(options),
         places=places,
+        stations=stations_of(all_stops),
+        layout=layout,
         zones=zones,
+        feed_names=feed_names,
     )
 
 

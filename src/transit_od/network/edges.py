@@ -1,79 +1,126 @@
 """The routing graph.
 
-Nodes are numbered stops first, then each place's origin and destination, then each line's
-positions. So the highest node always has an edge, even if some zone has none.
+Nodes are numbered stops first, then each place's origin and destination, then those that rules for
+changing need, each line's positions, and those for staying seated. So the highest node always has
+an edge into it, even if some zone has none.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from transit_od.arrays import Bools, Ints
+from transit_od.network.changes import Changes, build_changes
+from transit_od.network.costs import price
+from transit_od.network.lines import Lines
+from transit_od.network.parts import Nodes, edges, joined
+from transit_od.network.rules import Rules
+from transit_od.network.seated import seated_edges, seated_links
+from transit_od.network.through import through_lines
+from transit_od.network.walks import Walks, build_walks
 from transit_od.options.network import NetworkOptions
 
-# No ride or walk is free, or stops at one point and zero-minute hops would form a free cycle.
-LEAST_COST_MIN = 1e-4
+_COLUMNS = [
+    *("tail", "head", "kind", "cost_min", "time_min", "frequency", "segment", "stop_id"),
+    *("headway_min", "last_resort", "reach_m"),
+]
 
 
-def build_edges(
-    stop_ids: pd.Index,
-    segments: pd.DataFrame,
-    walks: pd.DataFrame,
+@dataclass(frozen=True)
+class Layout:
+    """The routing graph before it has costs, and a walk radius."""
+
+    fixed: pd.DataFrame
+    walks: Walks
+    changes: Changes
+
+    def edges(self, options: NetworkOptions) -> pd.DataFrame:
+        """Return ``Network.edges``."""
+        walks = self.walks.under(options)
+        between_stops = edges(
+            "walk",
+            walks["tail"],
+            walks["head"],
+            walks["tail"],
+            time_min=walks["time_min"],
+            reach_m=walks["reach_m"],
+        )
+        on_foot = joined([between_stops, *self.changes.walk_edges(walks)])
+        by_radius = on_foot["reach_m"] > 0
+        table = joined([self.fixed, on_foot[~by_radius], on_foot[by_radius]])
+        table["cost_min"], table["frequency"] = price(table, options)
+        table["stop_id"] = self.walks.stops.index.array.take(table["stop"].to_numpy())
+        return table[_COLUMNS]
+
+
+def lay_out(
+    stops: pd.DataFrame,
+    lines: Lines,
+    continuations: pd.DataFrame,
+    rules: Rules,
     places: pd.DataFrame,
     connectors: pd.DataFrame,
     options: NetworkOptions,
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return ``Network.edges``, and the places with their nodes."""
-    origins = len(stop_ids) + 2 * np.arange(len(places))
-    segment = np.arange(len(segments))
-    earlier_lines = np.cumsum(segments["position"].to_numpy() == 0) - 1
-    aboard = len(stop_ids) + 2 * len(places) + segment + earlier_lines
-    leaves, reaches = (
-        stop_ids.get_indexer(segments[end]) for end in ("from_stop_id", "to_stop_id")
-    )
-    ride_min = segments["travel_time_min"].to_numpy()
-    wait_min = options.wait_factor * options.wait_weight * segments["headway_min"].to_numpy()
+) -> tuple[Layout, pd.DataFrame]:
+    """Return the graph's layout, and the places with their nodes."""
+    segments, nodes = lines.segments, Nodes(len(stops))
+    origins = nodes.new(2 * len(places))[::2]
+    walks = build_walks(stops, rules.between_stops, options)
+    changes = build_changes(rules.between_lines, segments, walks, nodes, options)
+    depart, arrive, stands = _positions(segments, changes.divided, nodes)
+    leaves, reaches = segments["tail"].to_numpy(), segments["head"].to_numpy()
+    ride = np.arange(len(segments))
+    on, off = changes.queues["segment"].to_numpy(), ride[segments["can_alight"]]
+    idle = segments["trips"].to_numpy()[on] == 0
+    headway_min = np.where(idle, 0, segments["headway_min"].to_numpy()[on])
+    dwell_min = segments["dwell_min"].to_numpy()[stands - 1]
     origin = origins[pd.Index(places["place"]).get_indexer(connectors["place"])]
-    stop, connector_min = connectors["stop"].to_numpy(), connectors["time_min"].to_numpy()
-    walk_min = walks["time_min"].to_numpy()
-
-    ride = _edges("ride", aboard, aboard + 1, leaves, ride_min).assign(
-        cost_min=np.maximum(ride_min, LEAST_COST_MIN), segment=segment
-    )
-    board = _edges("board", leaves, aboard, leaves, 0.0).assign(
-        cost_min=float(options.boarding_penalty), frequency=1 / wait_min, segment=segment
-    )
-    alight = _edges("alight", aboard + 1, reaches, reaches, 0.0).assign(segment=segment)
-    walk = _edges("walk", walks["tail"], walks["head"], walks["tail"], walk_min).assign(
-        cost_min=np.maximum(options.walk_weight * walk_min, LEAST_COST_MIN)
-    )
-    connector_cost = options.walk_weight * connector_min
-    access = _edges("access", origin, stop, stop, connector_min).assign(cost_min=connector_cost)
-    egress = _edges("egress", stop, origin + 1, stop, connector_min).assign(cost_min=connector_cost)
-
+    stop, connector_min = connectors["stop"].to_numpy(), connectors["time_min"]
+    seated = []
+    if len(continuations):
+        through = through_lines(continuations, lines.trips)
+        links = seated_links(through, segments, rules.between_lines, stops, options)
+        seated = seated_edges(links, arrive, depart, nodes)
     parts = [
-        ride,
-        board[segments["can_board"]],
-        alight[segments["can_alight"]],
-        walk,
-        access,
-        egress,
+        edges("ride", depart, arrive, leaves, time_min=segments["travel_time_min"], segment=ride),
+        edges(
+            "board",
+            changes.queues["node"],
+            depart[on],
+            leaves[on],
+            headway_min=headway_min,
+            last_resort=idle,
+            segment=on,
+        ),
+        edges("alight", arrive[off], changes.alight[off], reaches[off], segment=off),
+        edges(
+            "dwell",
+            arrive[stands - 1],
+            depart[stands],
+            leaves[stands],
+            time_min=dwell_min,
+            segment=stands,
+        ),
+        *seated,
+        edges("access", origin, stop, stop, time_min=connector_min),
+        edges("egress", changes.exit[stop], origin + 1, stop, time_min=connector_min),
+        *changes.fixed_edges(),
     ]
-    edges = pd.concat([part for part in parts if len(part)], ignore_index=True)
-    edges["stop_id"] = stop_ids.array.take(edges.pop("stop").to_numpy())
     places = places.assign(origin_node=origins, destination_node=origins + 1)
-    return edges, places[["place", "kind", "origin_node", "destination_node", "lon", "lat"]]
+    columns = ["place", "kind", "origin_node", "destination_node", "lon", "lat"]
+    return Layout(joined(parts), walks, changes), places[columns]
 
 
-def _edges(kind: str, tail: object, head: object, stop: object, time_min: object) -> pd.DataFrame:
-    """Return edges of one kind that cost nothing and need no wait."""
-    return pd.DataFrame(
-        {
-            "tail": np.asarray(tail, np.int64),
-            "head": np.asarray(head, np.int64),
-            "kind": kind,
-            "cost_min": 0.0,
-            "time_min": time_min,
-            "frequency": np.inf,
-            "segment": -1,
-            "stop": np.asarray(stop, np.int64),
-        }
-    )
+def _positions(segments: pd.DataFrame, divided: Bools, nodes: Nodes) -> tuple[Ints, Ints, Ints]:
+    """Return the nodes at the two ends of each segment, and the segments that follow a dwell.
+
+    A line arrives at and leaves a stop by one node, unless it stands there. At a divided stop it
+    has two all the same, or riders could get round a rule by stepping on and off.
+    """
+    first = segments["position"].to_numpy() == 0
+    stood = np.roll(segments["dwell_min"].to_numpy() > 0, 1)
+    stands = ~first & (stood | divided[segments["tail"]])
+    count = 1 + (first | stands)
+    arrive = nodes.new(count.sum())[np.cumsum(count) - 1]
+    return arrive - 1, arrive, np.flatnonzero(stands)

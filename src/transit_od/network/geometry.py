@@ -5,7 +5,7 @@ import pandas as pd
 import shapely
 
 from transit_od.arrays import Floats, Ints
-from transit_od.network.earth import distance_m, on_plane
+from transit_od.network.earth import distance_m, on_plane, unbroken
 from transit_od.network.stops import LON_LAT
 from transit_od.notes import Notes
 from transit_od.wording import some
@@ -55,6 +55,8 @@ def segment_paths(
             f"{_FARTHEST_FROM_SHAPE_M:.0f} m from its place on the shape: "
             f"{some(segments['route_id'].iloc[off_shape], 'route')}."
         )
+    if np.ptp(np.concatenate(paths)[:, 0]) > 180:
+        paths = [unbroken(path) for path in paths]
     points = np.concatenate(paths)
     owner = np.repeat(np.arange(len(paths)), [len(path) for path in paths])
     steps_m = distance_m(points[:-1], points[1:]) * (np.diff(owner) == 0)
@@ -75,7 +77,8 @@ def cut_shape(shape: Floats, stops: Floats) -> tuple[list[Floats | None], np.nda
     flat_shape, flat_stops = on_plane(shape, stops[0]), on_plane(stops, stops[0])
     vertex_m = np.append(0, np.cumsum(np.hypot(*np.diff(flat_shape, axis=0).T)))
     cut_m = np.maximum.accumulate(_match(flat_shape, vertex_m, flat_stops))
-    cuts = np.column_stack([np.interp(cut_m, vertex_m, axis) for axis in shape.T])
+    cuts = np.column_stack([np.interp(cut_m, vertex_m, axis) for axis in unbroken(shape).T])
+    cuts[:, 0] -= 360 * np.round(cuts[:, 0] / 360)
     starts = np.searchsorted(vertex_m, cut_m[:-1] + 1e-3)
     ends = np.searchsorted(vertex_m, cut_m[1:] - 1e-3)
     straight_m = distance_m(stops[:-1], stops[1:])

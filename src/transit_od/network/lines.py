@@ -18,19 +18,24 @@ class Lines(NamedTuple):
     ----------
     segments
         The columns of ``Network.segments`` but length and geometry, and also ``shape_id``,
-        ``can_board`` (at the first stop) and ``can_alight`` (at the second).
+        ``can_board`` (at the first stop) and ``can_alight`` (at the second). Once the network's
+        stops are known, it gains their rows as ``tail`` and ``head``.
     visits
         As ``Network.visits``.
+    trips
+        The lines' trips: ``trip_id``, ``line_id``, ``starts_s``, ``ends_s``, and ``runs``: the
+        most departures in the window from any one stop.
     """
 
     segments: pd.DataFrame
     visits: pd.DataFrame
+    trips: pd.DataFrame
 
 
 def build_lines(
     rows: pd.DataFrame, trips: pd.DataFrame, window: tuple[int, int], notes: Notes
 ) -> Lines:
-    """Group a timetable with ``runs`` into lines, and give each a headway and travel times."""
+    """Group a timetable with ``runs`` into lines, and give each segment its headway and times."""
     calls, call_of_row = _merge_repeated_stops(rows, notes)
     first = trip_starts(calls)
     last, trip = np.roll(first, -1), np.cumsum(first) - 1
@@ -46,19 +51,21 @@ def build_lines(
         trip=trip,
         to_stop_id=calls["stop_id"].shift(-1),
         can_alight=calls["drop_off"].shift(-1, fill_value=False),
-        minutes=(calls["departure_s"].shift(-1) - calls["departure_s"]) / 60,
+        travel_time_min=(calls["arrival_s"].shift(-1) - calls["departure_s"]) / 60,
+        dwell_min=((calls["departure_s"] - calls["arrival_s"]) * ~last).shift(-1) / 60,
     )[~last]
-    trips["starts"] = calls["runs"].to_numpy()[first]
-    trips["most_runs"] = hops.groupby("trip")["runs"].max()
-    has_start = trips.groupby("line_id")["starts"].transform("sum") > 0
-    trips["weight"] = trips["starts"].where(has_start, trips["most_runs"])
+    trips["runs"] = hops.groupby("trip")["runs"].max()
+    trips["starts_s"] = calls["departure_s"].to_numpy()[first]
+    trips["ends_s"] = calls["arrival_s"].to_numpy()[last]
 
     segments = _segments(hops, trips, (window[1] - window[0]) / 60)
     of_call = calls[["line_id", "position", "departure_s", "runs"]].iloc[call_of_row]
     visits = rows[["trip_id", "stop_id", "stop_sequence"]].join(of_call.reset_index(drop=True))
     columns = ["trip_id", "line_id", "position", "stop_id", "stop_sequence", "departure_s", "runs"]
     visits = visits.loc[visits["line_id"].isin(segments["line_id"].unique()), columns]
-    return Lines(segments, visits.astype({"stop_sequence": "int64"}).reset_index(drop=True))
+    visits = visits.astype({"stop_sequence": "int64"}).reset_index(drop=True)
+    trips = trips[trips["line_id"].isin(segments["line_id"].unique())]
+    return Lines(segments, visits, trips[["trip_id", "line_id", "starts_s", "ends_s", "runs"]])
 
 
 def _merge_repeated_stops(rows: pd.DataFrame, notes: Notes) -> tuple[pd.DataFrame, np.ndarray]:
@@ -76,6 +83,7 @@ def _merge_repeated_stops(rows: pd.DataFrame, notes: Notes) -> tuple[pd.DataFram
         )
     calls = rows[np.roll(arrives, -1)].reset_index(drop=True)
     last = np.roll(trip_starts(calls), -1)
+    calls["arrival_s"] = rows["arrival_s"].to_numpy()[arrives]
     for column in ("departure_s", "runs"):
         calls[column] = np.where(last, rows[column][arrives], calls[column])
     for column in ("pickup", "drop_off"):
@@ -102,27 +110,28 @@ def _line_ids(calls: pd.DataFrame, trips: pd.DataFrame) -> pd.Series:
 
 
 def _segments(hops: pd.DataFrame, trips: pd.DataFrame, window_min: float) -> pd.DataFrame:
-    """Average the hops of the trips that count toward their line's headway."""
-    hops = hops.assign(weight=trips["weight"].to_numpy()[hops["trip"]])
-    hops = hops[hops["weight"] > 0]
-    hops = hops.assign(minutes=hops["minutes"] * hops["weight"])
+    """Average each hop over the departures in the window or, if none, the trips on the road."""
+    hops = hops.assign(on_road=trips["runs"].to_numpy()[hops["trip"]])
+    hops = hops[hops["on_road"] > 0]
+    leaves = hops.groupby(["line_id", "position"])["runs"].transform("sum") > 0
+    hops = hops.assign(weight=hops["runs"].where(leaves, hops["on_road"]))
+    times = ["travel_time_min", "dwell_min"]
+    hops[times] = hops[times].mul(hops["weight"], axis=0)
     segments = hops.groupby(["line_id", "position"], as_index=False).agg(
         from_stop_id=("stop_id", "first"),
         to_stop_id=("to_stop_id", "first"),
         can_board=("pickup", "first"),
         can_alight=("can_alight", "first"),
-        trips=("weight", "sum"),
-        minutes=("minutes", "sum"),
+        trips=("runs", "sum"),
+        **{column: (column, "sum") for column in ("weight", *times)},
     )
+    segments[times] = segments[times].div(segments.pop("weight"), axis=0)
     lines = trips.groupby("line_id")[["route_id", "direction_id"]].first()
-    use = (
-        trips[trips["weight"] > 0].groupby(["line_id", "shape_id"], as_index=False)["weight"].sum()
-    )
-    most_used = use.sort_values("weight", ascending=False, kind="stable").drop_duplicates("line_id")
+    use = trips[trips["runs"] > 0].groupby(["line_id", "shape_id"], as_index=False)["runs"].sum()
+    most_used = use.sort_values("runs", ascending=False, kind="stable").drop_duplicates("line_id")
     lines["shape_id"] = most_used.set_index("line_id")["shape_id"]
     segments = segments.join(lines, on="line_id")
     return segments.assign(
         segment_id=segments["line_id"] + ":" + segments["position"].astype("string"),
-        headway_min=window_min / segments["trips"],
-        travel_time_min=segments["minutes"] / segments["trips"],
-    ).drop(columns="minutes")
+        headway_min=window_min / segments["trips"].where(segments["trips"] > 0),
+    )

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 from transit_od.network.multigraph import to_networkx
+from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
 
 if TYPE_CHECKING:
@@ -17,8 +18,19 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from transit_od.assignment.graph import RoutingGraph
+    from transit_od.network.edges import Layout
 
-EDGE_KINDS = ("ride", "board", "alight", "walk", "access", "egress")
+_SET_THE_TIMES = ("walk_speed", "walk_circuity", "connector_radius")
+
+
+class _Unsaid(Notes):
+    """Notes on a feed that have been given once already, and are not even logged."""
+
+    def warn(self, message: str) -> None:
+        pass
+
+    def repair(self, message: str) -> None:
+        pass
 
 
 @dataclass(frozen=True)
@@ -42,28 +54,42 @@ class Network:
     segments
         By line and position: ``segment_id``, ``line_id``, ``position`` (from 0), ``route_id``,
         ``direction_id`` (text, missing where the feed has none), ``from_stop_id``,
-        ``to_stop_id``, ``trips`` (in the window), ``headway_min``, ``travel_time_min``,
-        ``length_km``, a line string.
+        ``to_stop_id``, ``trips`` (departures from the first stop in the window; may be 0),
+        ``headway_min`` (missing without trips), ``travel_time_min`` (departure to arrival),
+        ``dwell_min`` (at the second stop), ``length_km``, a line string.
     visits
         The timetable of the network's lines on the date, in or out of the window, one row for
         each trip and stop: ``trip_id``, ``line_id``, ``position``, ``stop_id``,
         ``stop_sequence``, ``departure_s``, and ``runs``: how often the trip leaves that stop
         within the window (0 or 1; any amount for a trip of frequencies.txt). Rows for a stop
         that is listed twice in a row share one position.
+    continuations
+        The trips of ``visits`` whose riders may stay aboard into another: ``trip_id``,
+        ``next_trip_id``, ``line_id``, ``next_line_id``, ``layover_min``.
     edges
-        The routing graph: ``tail``, ``head``, ``kind`` (of ``EDGE_KINDS``), ``cost_min``
+        The routing graph: ``tail``, ``head``, ``kind`` (of ``costs.EDGE_KINDS``), ``cost_min``
         (weights and penalties applied), ``time_min`` (neither), ``frequency`` (1 / weighted
-        expected wait; infinite where there is no wait), ``segment`` and ``stop_id``.
+        expected wait; infinite where there is no wait), ``segment``, ``stop_id``,
+        ``headway_min`` (0 where there is no wait), ``last_resort``, and ``reach_m`` (the least
+        walk radius that has the edge; those above 0 come last).
         Node i is the stop in row i of ``stops``, in which stations come last and have no node.
-        Row i is the ride along segment i. ``segment`` is the row of the segment ridden, boarded
-        or just left, else -1. ``stop_id`` is where the edge leaves from (ride, walk) or is
-        (board, alight, access, egress). All boarding edges out of one stop have one cost.
+        Row i is the ride along segment i. ``segment`` is the row of the segment ridden, about to
+        be ridden (board, dwell, stay) or just left (alight), else -1. A segment may have several
+        edges for boarding and for alighting, which need not touch the stop's own node.
+        ``stop_id`` is where the edge is, or leaves from. All edges with a wait out of one node
+        have one cost.
     places
         Where trips begin and end: ``place``, ``kind`` (stop, station, zone), ``origin_node``,
         ``destination_node``, ``lon``, ``lat``. Only access edges leave an origin node and only
         egress edges enter a destination node, so no trip passes through a place.
+    stations
+        By ``stop_id``, the station of each platform, entrance and boarding area of the feed.
+    layout
+        What ``with_options`` makes ``edges`` from.
     zones
         If given: ``zone_id``, ``connectors`` (0 for a zone without service), geometry.
+    feed_names
+        Empty for one feed. With several, each id starts with one of these and a colon.
     """
 
     feed: gtfs_kit.Feed
@@ -74,9 +100,39 @@ class Network:
     routes: pd.DataFrame
     segments: gpd.GeoDataFrame
     visits: pd.DataFrame
+    continuations: pd.DataFrame
     edges: pd.DataFrame
     places: pd.DataFrame
+    stations: pd.Series
+    layout: Layout = field(repr=False)
     zones: gpd.GeoDataFrame | None = None
+    feed_names: tuple[str, ...] = ()
+
+    def with_options(self, options: NetworkOptions) -> Network:
+        """Return the same network under other options, with no notes.
+
+        Under another penalty, weights or walk radius this is quick, and every edge with a
+        ``reach_m`` of 0 keeps its row and its nodes. The other options build the network anew.
+        """
+        if all(getattr(options, name) == getattr(self.options, name) for name in _SET_THE_TIMES):
+            return replace(self, options=options, edges=self.layout.edges(options))
+        from transit_od.network.build import build_network
+
+        same = self.feed, self.date, self.window
+        unsaid = _Unsaid()
+        return build_network(*same, options, unsaid, zones=self.zones, feed_names=self.feed_names)
+
+    @cached_property
+    def walks(self) -> pd.DataFrame:
+        """Walks between rows of ``stops``: ``tail``, ``head``, ``time_min`` and ``reach_m``."""
+        return self.layout.walks.under(self.options)
+
+    @cached_property
+    def entrances(self) -> pd.Series:
+        """``stations``, for the entrances, inner nodes and boarding areas alone."""
+        stops = self.feed.stops
+        inside = stops["stop_id"][stops["location_type"].fillna(0) > 1]
+        return self.stations[self.stations.index.isin(inside)]
 
     @cached_property
     def graph(self) -> RoutingGraph:

@@ -40,7 +40,8 @@ def to_networkx(
     )
     if edges is not None:
         ids = stops["stop_id"].tolist()
-        walks = edges.loc[edges["kind"] == "walk", ["tail", "head", "time_min"]]
+        between_stops = (edges["kind"] == "walk") & (edges[["tail", "head"]].max(axis=1) < len(ids))
+        walks = edges.loc[between_stops, ["tail", "head", "time_min"]]
         graph.add_edges_from(
             (ids[tail], ids[head], "walk", {"kind": "walk", "travel_time_min": minutes})
             for tail, head, minutes in walks.itertuples(index=False)

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import datetime as dt
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Floats
 from transit_od.errors import InputError
-from transit_od.network.service import no_service, trips_on, warn_of_little_service
+from transit_od.network.parts import joined
+from transit_od.network.service import no_service, trips_on
+from transit_od.network.through import next_trips, trip_ends
 from transit_od.network.timetable import timetable, trip_starts
 from transit_od.notes import Notes
 from transit_od.window import DAY_S, clock, seconds
+from transit_od.wording import some
 
 if TYPE_CHECKING:
     import gtfs_kit
@@ -21,13 +24,29 @@ if TYPE_CHECKING:
 _MOST_DAYS_ON_THE_ROAD = 7
 
 
+class Day(NamedTuple):
+    """The timetable of a date.
+
+    Attributes
+    ----------
+    rows
+        As ``timetable`` returns them, with ``runs``: departures within the window. At a trip's
+        last stop, it counts arrivals.
+    links
+        As ``next_trips`` returns them.
+    """
+
+    rows: pd.DataFrame
+    links: pd.DataFrame
+
+
 def timetable_with_runs(
     feed: gtfs_kit.Feed, date: dt.date, window: tuple[int, int], stops: pd.DataFrame, notes: Notes
-) -> pd.DataFrame:
-    """Return the timetable of the date, with ``runs``: departures within the window.
+) -> Day:
+    """Return the timetable of the date, and which of its trips go on as which.
 
     Trips of the days before and after are included where they fall in the window, and their
-    times are moved to the date's clock. At a trip's last stop, ``runs`` counts arrivals.
+    times are moved to the date's clock.
     """
     days = {offset: trips_on(feed, date, offset) for offset in _days_in_reach(feed, window)}
     rows = timetable(feed, pd.concat(days.values()).drop_duplicates(), stops, notes)
@@ -36,25 +55,59 @@ def timetable_with_runs(
     rows["departure_s"] = np.where(last, rows["arrival_s"], rows["departure_s"])
     trip_ids = rows["trip_id"][first]
 
+    ends, twins = trip_ends(rows, feed), _fingerprints(rows, feed)
     runs, shift_s = np.zeros(len(rows)), np.zeros(len(trip_ids))
-    placed = np.zeros(len(trip_ids), bool)
+    placed, today = np.zeros((2, len(trip_ids)), bool)
+    links, repeats = [], []
     for offset in sorted(days, key=abs):
         start, end = (time - offset * DAY_S for time in window)
-        active = trip_ids.isin(days[offset]).to_numpy(bool)
+        kept = _first_of_twins(twins[twins.index.isin(days[offset])])
+        active = trip_ids.isin(kept).to_numpy(bool)
         on_day = runs_in_window(rows, feed.frequencies, start, end) * active[trip]
-        newly_placed = (np.bincount(trip, on_day) > 0) & ~placed
-        shift_s[newly_placed] = offset * DAY_S
-        placed |= newly_placed
+        in_window = np.bincount(trip, on_day) > 0
+        shift_s[in_window & ~placed] = offset * DAY_S
+        placed |= in_window
+        today |= active & (offset == 0)
         runs += on_day
+        if in_window.any() or offset == 0:
+            links.append(next_trips(ends, kept, feed.transfers, stops, notes))
+            repeats += list(kept.index[(kept != kept.index) & kept.isin(trip_ids[in_window])])
+    if repeats:
+        notes.repair(
+            f"trips.txt: left out {some(repeats, 'trip')} with the route, stops and times of a "
+            "trip of another service_id on the same day. Each is one vehicle."
+        )
 
-    today = trip_ids.isin(days[0]).to_numpy(bool)
     if not runs[~last].any():
         if days[0].empty:
             raise no_service(feed, date)
         raise _empty_window(feed, date, window, rows[today[trip]], notes)
-    warn_of_little_service(feed, date, notes)
     rows[["arrival_s", "departure_s"]] += shift_s[trip, None]
-    return rows.assign(runs=runs)[(today | placed)[trip]].reset_index(drop=True)
+    rows = rows.assign(runs=runs)[(today | placed)[trip]].reset_index(drop=True)
+    return Day(rows, joined(links).drop_duplicates(["trip_id", "next_trip_id"]))
+
+
+def _fingerprints(rows: pd.DataFrame, feed: gtfs_kit.Feed) -> pd.DataFrame:
+    """Return, by ``trip_id``, the service and what makes two trips the same trip."""
+
+    def hashed(table: pd.DataFrame) -> pd.Series:
+        hashes = pd.util.hash_pandas_object(table.drop(columns="trip_id"), index=False)
+        return hashes.groupby(table["trip_id"]).sum()
+
+    visits = hashed(rows[["trip_id", "stop", "departure_s", "pickup", "drop_off"]])
+    trips = feed.trips.set_index("trip_id").loc[visits.index]
+    trips = trips[["service_id", "route_id", "direction_id"]].assign(visits=visits)
+    if feed.frequencies is not None:
+        periods = hashed(feed.frequencies[["trip_id", "start_time", "end_time", "headway_secs"]])
+        trips["periods"] = periods.reindex(trips.index, fill_value=0)
+    same = trips.groupby(list(trips.columns[1:]), dropna=False).ngroup()
+    return trips[["service_id"]].assign(same=same)
+
+
+def _first_of_twins(trips: pd.DataFrame) -> pd.Series:
+    """Return the trip that stands for each trip. Twins within one service are two vehicles."""
+    vehicle = trips.groupby(["same", "service_id"]).cumcount()
+    return trips.index.to_series().groupby([trips["same"], vehicle]).transform("first")
 
 
 def _days_in_reach(feed: gtfs_kit.Feed, window: tuple[int, int]) -> range:
@@ -75,7 +128,11 @@ def _days_in_reach(feed: gtfs_kit.Feed, window: tuple[int, int]) -> range:
 def runs_in_window(
     rows: pd.DataFrame, periods: pd.DataFrame | None, start: int, end: int
 ) -> Floats:
-    """Count each row's departures in a window: 0 or 1, or overlap / headway for a period."""
+    """Count each row's departures in a window.
+
+    A period of frequencies.txt gives its overlap over its headway or, with ``exact_times``, the
+    departures that fall in the window.
+    """
     time_s = rows["departure_s"]
     runs = ((start <= time_s) & (time_s < end)).to_numpy(float)
     if periods is None:
@@ -86,11 +143,20 @@ def runs_in_window(
     periods = periods.assign(
         opens=seconds(periods["start_time"]), ends=seconds(periods["end_time"])
     )
-    both = offsets.merge(periods[["trip_id", "opens", "ends", "headway_secs"]], on="trip_id")
+    both = offsets.merge(
+        periods[["trip_id", "opens", "ends", "headway_secs", "exact_times"]], on="trip_id"
+    )
     opens, ends = (both[column] + both["offset"] for column in ("opens", "ends"))
-    overlap_s = ends.clip(start, end) - opens.clip(start, end)
+    headway_s = both["headway_secs"].astype(float)
+    # Headways from a period's start to where the window opens, and to where it closes.
+    before, until = (
+        (ends.clip(upper=time) - opens).clip(lower=0) / headway_s for time in (start, end)
+    )
+    exact = (both["exact_times"].fillna(0) == 1).to_numpy(bool)
     runs[both["row"]] = 0
-    np.add.at(runs, both["row"], (overlap_s / both["headway_secs"]).to_numpy(float))
+    overlap_s = ends.clip(start, end) - opens.clip(start, end)
+    count = np.where(exact, np.ceil(until) - np.ceil(before), overlap_s / headway_s)
+    np.add.at(runs, both["row"], count)
     return runs
 
 

@@ -51,13 +51,29 @@ def no_service(feed: gtfs_kit.Feed, date: dt.date) -> InputError:
     )
 
 
-def warn_of_little_service(feed: gtfs_kit.Feed, date: dt.date, notes: Notes) -> None:
-    """Warn if the date has far fewer departures than its weekday or the days around it."""
+def warn_of_idle_feed(feed: gtfs_kit.Feed, name: str, date: dt.date, notes: Notes) -> None:
+    """Warn that one of several feeds adds nothing to the network."""
+    runs = trips_on(feed, date).str.startswith(f"{name}:").any()
+    notes.warn(
+        f"The feed {name} has no trip {'in the window ' if runs else ''}on {date}, so it adds "
+        f"nothing. Give a {'--window' if runs else '--date'} that all feeds cover, or leave it out."
+    )
+
+
+def warn_of_little_service(
+    feed: gtfs_kit.Feed, date: dt.date, notes: Notes, name: str | None = None
+) -> None:
+    """Warn if the date has far fewer departures than its weekday or the days around it.
+
+    With a name, only that one of several feeds is looked at.
+    """
     departures = pd.Series(1.0, index=feed.trips["trip_id"])
     if (periods := feed.frequencies) is not None:
         length_s = seconds(periods["end_time"]) - seconds(periods["start_time"])
         departures.update((length_s / periods["headway_secs"]).groupby(periods["trip_id"]).sum())
     by_service = departures.groupby(feed.trips["service_id"].to_numpy()).sum()
+    if name is not None:
+        by_service = by_service[by_service.index.str.startswith(f"{name}:")]
 
     def total(days_later: int) -> float:
         active = feed.get_active_services(_gtfs_date(date, days_later))
@@ -73,8 +89,9 @@ def warn_of_little_service(feed: gtfs_kit.Feed, date: dt.date, notes: Notes) -> 
         against = f"{busiest:,.0f} on the busiest day within a week"
     else:
         return
+    where = "" if name is None else f" in the feed {name}"
     notes.warn(
-        f"{date} has unusually little service: {today:,.0f} trips, against {against}. "
+        f"{date} has unusually little service{where}: {today:,.0f} trips, against {against}. "
         "If it is a holiday or at the edge of the feed's calendar, give another --date."
     )
 

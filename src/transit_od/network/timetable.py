@@ -18,6 +18,10 @@ from transit_od.wording import some
 if TYPE_CHECKING:
     import gtfs_kit
 
+_ONE_MINUTE_M = 1000.0
+_LONGEST_STAND_S = 3600.0
+_CRAWL_M_S = 2.0
+
 
 def timetable(
     feed: gtfs_kit.Feed, trip_ids: pd.Series, stops: pd.DataFrame, notes: Notes
@@ -45,7 +49,10 @@ def timetable(
         drop_off=(rows["drop_off_type"].fillna(0) != 1).astype(bool),
     )
     travelled = rows["shape_dist_traveled"].to_numpy(float)
-    times = _repair_times(times, stops[LON_LAT].to_numpy(), travelled, notes)
+    periodic = rows["trip_id"].isin(() if feed.frequencies is None else feed.frequencies["trip_id"])
+    times = _repair_times(
+        times, stops[LON_LAT].to_numpy(), travelled, periodic.to_numpy(bool), notes
+    )
     usable = times.groupby("trip_id")["stop"].transform("nunique") > 1
     if not usable.all():
         which = some(times["trip_id"][~usable], "trip")
@@ -80,7 +87,7 @@ def _fixed_visits(rows: pd.DataFrame, stops: pd.DataFrame, notes: Notes) -> pd.D
 
 
 def _repair_times(
-    rows: pd.DataFrame, points: Floats, travelled: Floats, notes: Notes
+    rows: pd.DataFrame, points: Floats, travelled: Floats, periodic: Bools, notes: Notes
 ) -> pd.DataFrame:
     """Fill in blank times and mend those that run backward, trip by trip."""
     first = trip_starts(rows)
@@ -89,16 +96,53 @@ def _repair_times(
     in_order = (times[:, 1] >= times[:, 0]) & (first | (times[:, 0] >= np.roll(times[:, 1], 1)))
     at = points[rows["stop"]]
     straight = np.cumsum(distance_m(at, np.roll(at, 1, axis=0)) * ~first)
+    has_zero = np.bincount(trip, (times == 0).any(axis=1)) > 0
+    # Such a trip is known to run, but there is no time to work its others out from.
+    instant = periodic[first] & (np.bincount(trip, (times != 0).any(axis=1)) == 0)
+    if instant.any():
+        which = some(rows["trip_id"][first][instant], "trip")
+        notes.warn(
+            f"stop_times.txt: every time is 00:00:00 in {which} of frequencies.txt. Such a trip "
+            "takes no time, and draws too many riders. Give at least its time at the last stop."
+        )
+    has_zero &= ~instant
     outcomes: dict[str, list[int]] = {}
-    for index in np.unique(trip[~in_order]):
+    for index in np.unique(trip[~in_order | has_zero[trip]]):
         span = slice(bounds[index], bounds[index + 1])
         by_shape = (np.diff(travelled[span]) >= 0).all() and np.ptp(travelled[span]) > 0
-        for outcome in _repair_trip(times[span], travelled[span] if by_shape else straight[span]):
+        done = _blank_zeros(times[span], straight[span]) if has_zero[index] else []
+        done += _repair_trip(times[span], travelled[span] if by_shape else straight[span])
+        for outcome in done:
             outcomes.setdefault(outcome, []).append(span.start)
     for outcome, starts in outcomes.items():
         which = some(rows["trip_id"].iloc[starts], "trip")
         notes.repair(f"stop_times.txt: {outcome.format(which)}.")
     return rows.assign(arrival_s=times[:, 0], departure_s=times[:, 1]).dropna(subset="arrival_s")
+
+
+def _blank_zeros(times: Floats, along_m: Floats) -> list[str]:
+    """Blank each 00:00:00 of a trip that cannot mean midnight, and return what was done.
+
+    A true midnight is in order with the other times, is passed at one place, and takes no crawl
+    to reach or to leave.
+    """
+    flat, metres = times.flatten(), np.repeat(along_m, 2)
+    timed, zeros = np.flatnonzero(flat > 0), np.flatnonzero(flat == 0)
+    false = np.full(len(zeros), np.ptp(metres[zeros]) > _ONE_MINUTE_M)
+    false &= (zeros > 1) & (zeros < len(flat) - 2)
+    for at, zero in enumerate(zeros):
+        before, after = timed[timed < zero][-1:], timed[timed > zero][:1]
+        gap_s = np.append(-flat[before] % DAY_S, flat[after] % DAY_S)
+        span_m = np.abs(metres[np.append(before, after)] - metres[zero])
+        false[at] |= (gap_s > _LONGEST_STAND_S + span_m / _CRAWL_M_S).any()
+    if len(timed) == 0:
+        false[2:] |= np.ptp(metres) > _ONE_MINUTE_M
+    if not false.any():
+        return []
+    flat[zeros[false]] = np.nan
+    pairs = flat.reshape(-1, 2)
+    times[:] = np.where(np.isnan(pairs), pairs[:, ::-1], pairs)
+    return ["took 00:00:00 for a blank time in {}"]
 
 
 def _repair_trip(times: Floats, along: Floats) -> list[str]:

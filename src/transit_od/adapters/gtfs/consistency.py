@@ -62,14 +62,12 @@ def report_loose_ends(frames: dict[str, pd.DataFrame], notes: Notes) -> None:
             f"trips.txt: left out {undated.sum():,} trip(s) of "
             f"{some(trips['service_id'][undated], 'service')} that no calendar gives dates."
         )
-    if "transfers" in frames:
-        named = pd.concat(
-            frames["transfers"][end] for end in ("from_stop_id", "to_stop_id")
-        ).dropna()
+    for name in (name for name in ("transfers", "pathways") if name in frames):
+        named = pd.concat(frames[name][end] for end in ("from_stop_id", "to_stop_id")).dropna()
         known = named.isin(stops["stop_id"]) | named.isin(stops["parent_station"])
         if not known.all():
             which = some(named[~known], "stop")
-            notes.repair(f"transfers.txt: left out the rows of {which} missing from stops.txt.")
+            notes.repair(f"{name}.txt: left out the rows of {which} missing from stops.txt.")
 
 
 def without_blank_points(shapes: pd.DataFrame, notes: Notes) -> pd.DataFrame:

@@ -56,7 +56,17 @@ def read_feed(source: str | PathLike[str] | gtfs_kit.Feed, notes: Notes) -> gtfs
             "trip has a date. Add one of the two."
         )
     consistency.report_loose_ends(frames, notes)
-    return gtfs_kit.Feed(dist_units=units, **frames)
+    return feed_of(frames, units)
+
+
+def feed_of(frames: dict[str, pd.DataFrame], units: str) -> gtfs_kit.Feed:
+    """Return a Feed of some tables. gtfs-kit knows no pathways, so they are put beside its own."""
+    import gtfs_kit
+
+    own = {kind: frame for kind, frame in frames.items() if kind != "pathways"}
+    feed = gtfs_kit.Feed(dist_units=units, **own)
+    feed.pathways = frames.get("pathways")
+    return feed
 
 
 def _stored_tables(path: Path, notes: Notes) -> Iterator[tuple[str, Table]]:
@@ -70,7 +80,7 @@ def _stored_tables(path: Path, notes: Notes) -> Iterator[tuple[str, Table]]:
 
 def _own_tables(feed: gtfs_kit.Feed, notes: Notes) -> Iterator[tuple[str, Table]]:
     for kind, schema in SCHEMAS.items():
-        if (frame := getattr(feed, kind)) is not None:
+        if (frame := getattr(feed, kind, None)) is not None:
             name = f"{kind}.txt of the Feed"
             yield kind, read_table(frame.copy(), notes, expected=schema.columns, name=name)
 

@@ -46,7 +46,7 @@ SCHEMAS = {
     ),
     "trips": Schema(
         ("route_id", "service_id", "trip_id"),
-        optional=("direction_id", "shape_id"),
+        optional=("direction_id", "shape_id", "block_id"),
         key=("trip_id",),
     ),
     "stop_times": Schema(
@@ -60,12 +60,20 @@ SCHEMAS = {
     "calendar": Schema(("service_id", "start_date", "end_date", *WEEKDAYS)),
     "calendar_dates": Schema(("service_id", "date", "exception_type")),
     "frequencies": Schema(
-        ("trip_id", "start_time", "end_time", "headway_secs"), key=("trip_id", "start_time")
+        ("trip_id", "start_time", "end_time", "headway_secs"),
+        optional=("exact_times",),
+        key=("trip_id", "start_time"),
     ),
     "transfers": Schema(
         optional=(
             *("from_stop_id", "to_stop_id", "transfer_type", "min_transfer_time"),
             *("from_route_id", "to_route_id", "from_trip_id", "to_trip_id"),
+        )
+    ),
+    "pathways": Schema(
+        optional=(
+            *("from_stop_id", "to_stop_id", "is_bidirectional"),
+            *("traversal_time", "length", "stair_count"),
         )
     ),
     "shapes": Schema(("shape_id", "shape_pt_sequence"), ("shape_pt_lat", "shape_pt_lon")),
@@ -78,10 +86,12 @@ DATES = ("start_date", "end_date", "date")
 DECIMALS = {
     **dict.fromkeys(("stop_lat", "shape_pt_lat"), (-90.0, 90.0)),
     **dict.fromkeys(("stop_lon", "shape_pt_lon"), (-180.0, 180.0)),
-    "shape_dist_traveled": (-1e15, 1e15),
+    **dict.fromkeys(
+        ("shape_dist_traveled", "traversal_time", "length", "stair_count"), (-1e15, 1e15)
+    ),
 }
 WHOLE_NUMBERS = {
-    **dict.fromkeys(WEEKDAYS, (0, 1)),
+    **dict.fromkeys((*WEEKDAYS, "exact_times", "is_bidirectional"), (0, 1)),
     **dict.fromkeys(("pickup_type", "drop_off_type"), (0, 3)),
     **dict.fromkeys(("stop_sequence", "shape_pt_sequence"), (-(2**53), 2**53)),
     **dict.fromkeys(("direction_id", "route_type", "min_transfer_time"), (0, 2**31)),
