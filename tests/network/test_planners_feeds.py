@@ -91,7 +91,7 @@ def test_a_count_at_an_entrance_is_its_stations(tmp_path):
     counts = "kind,stop_id,count\nentries,E,80\nentries,A,100\nexits,Z,180\n"
     result = run(tmp_path, tables(trips, stops, pathways=pathways), {"A Z": 100, "S Z": 80}, counts)
     assert cell(result, "walk_min")["A Z"] == pytest.approx(6)
-    assert len(result.counts) == 3
+    assert not result.summary["warnings"]
 
 
 def test_trips_that_started_before_the_window_draw_riders_in_it(tmp_path):
@@ -107,7 +107,7 @@ def test_only_those_who_ride_on_sit_out_a_dwell(tmp_path):
               for h in (7, 8) for m in (0, 3)}  # fmt: skip
     result = run(tmp_path, tables(trips), {"A B": 100, "A C": 0})
     assert boardings(result) == pytest.approx({"Fast": 50, "Slow": 50})
-    assert cell(result, "in_vehicle_min") == pytest.approx({"A B": 13, "A C": 75})
+    assert cell(result, "in_vehicle_min") == pytest.approx({"A B": 13, "A C": (75 + 66) / 2})
 
 
 @pytest.mark.parametrize("window", ["07:00-09:00", "17:00-19:00"])

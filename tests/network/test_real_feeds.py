@@ -120,7 +120,6 @@ def test_a_real_feed_gives_a_plausible_network_with_its_own_departures(data, nam
         np.array([*counted.values()]).T,
     )
     assert ours[(ours < least - 1e-9) | (ours > most + 1e-9)].empty
-    print(name, (least == most).mean())
     segments = net.segments
     assert segments["segment_id"].is_unique
     assert segments["travel_time_min"].between(0, 180).all()
@@ -134,7 +133,7 @@ def test_a_real_feed_gives_a_plausible_network_with_its_own_departures(data, nam
 
 
 def test_mexico_city_gives_the_loads_of_another_network_builder(data):
-    options = NetworkOptions(0.5, 2, 300, 1.3333, 1.3, 1, 1)
+    options = NetworkOptions(boarding_penalty=2, walk_speed=1.3333, walk_weight=1)
     net = build(data, "mexico-city", "07:00-09:00", options)
     assert (len(net.stops), net.segments["line_id"].nunique()) == (5688, 311)
     truth, counts = (

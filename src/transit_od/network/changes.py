@@ -139,7 +139,7 @@ def build_changes(
     divided[ruled_queues["head"]] = True
     exits, open_queues = np.arange(len(divided)), np.arange(len(divided))
     exits[divided] = nodes.new(divided.sum())
-    open_queues[divided] = [queue(lines_at[stop]) for stop in np.flatnonzero(divided)]
+    open_queues[divided] = [queue(lines_at[at]) for at in np.flatnonzero(divided).tolist()]
     boarded = [(node, line) for lines, node in queues.items() for line in lines]
     boarded += [(at, line) for at, lines in lines_at.items() if not divided[at] for line in lines]
     boardings = table(boarded, node=int, segment=int).sort_values(["segment", "node"])
