@@ -10,6 +10,9 @@ from transit_od.network.timetable import trip_starts
 from transit_od.notes import Notes
 from transit_od.wording import some
 
+# A shorter halt is the time that it takes to get off and on, and so part of the ride.
+_DOORS_OPEN_S = 60
+
 
 class Lines(NamedTuple):
     """The lines that run in the window.
@@ -47,6 +50,8 @@ def build_lines(
     trips["line_id"] = _line_ids(calls, trips)
     calls["line_id"] = trips["line_id"].array.take(trip)
 
+    stands = (calls["departure_s"] - calls["arrival_s"] >= _DOORS_OPEN_S) | last
+    calls["arrival_s"] = calls["arrival_s"].where(stands, calls["departure_s"])
     hops = calls.assign(
         trip=trip,
         to_stop_id=calls["stop_id"].shift(-1),
