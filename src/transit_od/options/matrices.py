@@ -4,9 +4,24 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from transit_od.errors import InputError
-from transit_od.options.fields import DECIMALS, Source, option, require_choice
+from transit_od.options.fields import (
+    DECIMALS,
+    Source,
+    flag,
+    option,
+    require_choice,
+    require_number,
+    several,
+)
 
-MATRIX_COLUMNS = ("origin", "destination", "trips")
+MATRIX_COLUMNS = (
+    *("origin", "destination", "trips", "weight", "class"),
+    *("hour", "start_time", "end_time", "service_date"),
+)
+TAP_COLUMNS = (
+    *("card_id", "timestamp", "stop_id", "route_id", "direction_id", "trip_id", "stop_sequence"),
+    *("action", "transfer", "riders", "exit_stop_id", "exit_timestamp", "service_date"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,15 +47,25 @@ class MatrixOptions(FrozenOptions):
         off="--no-transpose",
     )
     matrix_sheet: str | None = option(
-        None, "The sheet of a workbook, or the matrix of an OMX file.", metavar="NAME"
+        None, "The sheet of a workbook, or the matrix of an OMX or EMME file.", metavar="NAME"
     )
     matrix_lookup: str | None = option(
         None, "The lookup of an OMX file that holds the places' ids.", metavar="NAME"
     )
-    matrix_columns: dict[str, str] = option(
+    matrix_columns: dict[str, str | list[str]] = option(
         {},
-        "What a long matrix calls origin, destination or trips. Repeat for each.",
+        "What a long matrix or a table of taps calls a column, such as trips=Riders. Repeat for "
+        "each. If trips is named twice, both columns are added up.",
         metavar="OURS=THEIRS",
+    )
+    matrix_where: dict[str, str | list[str]] = option(
+        {},
+        "Read only the matrix's rows that match. Values for one column are alternatives, and "
+        "different columns must all match.",
+        metavar="COLUMN=VALUE",
+    )
+    matrix_divide_by: float | None = option(
+        None, "The matrix holds this many days' trips.", metavar="N"
     )
     matrix_codes: Source | None = option(
         None,
@@ -54,15 +79,41 @@ class MatrixOptions(FrozenOptions):
     matrix_encoding: str | None = option(
         None, "The code page of a CSV matrix that is not Unicode, such as cp1250.", metavar="NAME"
     )
+    chain_walk: float = option(
+        800.0,
+        "With taps in alone: the longest walk from the end of a ride to the card's next tap.",
+        metavar="METRES",
+    )
+    chain_wait: float | None = option(
+        None,
+        "With taps in alone: the longest wait of a change. By default it is twice the next "
+        "route's headway, from 30 to 60 minutes.",
+        metavar="MINUTES",
+    )
 
     def __post_init__(self) -> None:
         require_choice("transpose", self.transpose, (True, False, None))
         require_choice("matrix_decimal", self.matrix_decimal, (None, *DECIMALS))
-        columns = self.matrix_columns
-        if not isinstance(columns, Mapping) or not all(
-            ours in MATRIX_COLUMNS and isinstance(theirs, str) for ours, theirs in columns.items()
-        ):
-            raise InputError(
-                f"--matrix-columns is {columns!r}. Give origin, destination or trips, each with "
-                "its name in the file, as in trips=Riders."
-            )
+        require_number("chain_walk", self.chain_walk)
+        if self.chain_wait is not None:
+            require_number("chain_wait", self.chain_wait)
+        if self.matrix_divide_by is not None:
+            require_number("matrix_divide_by", self.matrix_divide_by, above=True)
+        for name in ("matrix_columns", "matrix_where"):
+            object.__setattr__(self, name, _as_text(name, getattr(self, name)))
+        for ours, theirs in self.matrix_columns.items():
+            if ours not in (*MATRIX_COLUMNS, *TAP_COLUMNS):
+                raise InputError(
+                    f"--matrix-columns is {self.matrix_columns!r}. Put our name first, as in "
+                    f"trips=Riders: {', '.join(MATRIX_COLUMNS)}, or a column of taps."
+                )
+            if ours != "trips" and not isinstance(theirs, str):
+                raise InputError(f"--matrix-columns names {ours} twice. Only trips are added up.")
+
+
+def _as_text(name: str, pairs: object) -> dict[str, str | list[str]]:
+    """Return each key with its value, or with its list of distinct values."""
+    if not isinstance(pairs, Mapping) or not all(map(several, pairs.values())):
+        raise InputError(f"{flag(name)} is {pairs!r}. Give pairs of NAME=VALUE.")
+    lists = {str(key): list(dict.fromkeys(map(str, several(to)))) for key, to in pairs.items()}
+    return {key: values if len(values) > 1 else values[0] for key, values in lists.items()}

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from transit_od.adapters.matrices.write import unescape
 from transit_od.adapters.tables import Source, read_table
 from transit_od.errors import InputError
 from transit_od.ids import match_ids, some
@@ -23,7 +24,7 @@ def apply_codes(cells: pd.DataFrame, source: Source, notes: Notes) -> pd.DataFra
             "or zone_id."
         )
     column = "code" if "code" in table else others[0]
-    pairs = pd.DataFrame({"code": table.text(column), "place": table.text(target)})
+    pairs = pd.DataFrame({"code": table.text(column), "place": unescape(table.text(target))})
     pairs = pairs.dropna().drop_duplicates()
     again = table.frame.index.isin(pairs.index[pairs["code"].duplicated()])
     table.refuse(again, column, "is listed before, with another place. Give each code one.")
