@@ -3,8 +3,7 @@
 import zoneinfo
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
-from itertools import chain
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
@@ -121,38 +120,6 @@ def read_counts(
     table, counts = observe(table, context.countable, len(network.edges), notes)
     accounting = pd.concat([ledger.frame() for ledger in ledgers], ignore_index=True)
     return CountData(table, counts, accounting, _sum_matrices([reading for reading, _ in read]))
-
-
-def read_tap_matrix(
-    source: Source, network: Network, options: CountOptions, notes: Notes
-) -> pd.DataFrame | None:
-    """Return the matrix of a table of taps or rides, or None if the source is no such table.
-
-    The columns are ``origin``, ``destination`` and ``trips``: the journeys that begin in the
-    window on a mean day.
-    """
-    name = _name(source, "the reference")
-    with _session(network, options, notes, 1) as (context, reader):
-        # Most sources are matrices, and what is odd about those is for their own reader to say.
-        unsaid = _Unsaid()
-        try:
-            tables = list(chain(*open_tables(source, name, replace(reader, notes=unsaid))))
-        except InputError:
-            return None
-        taps = [raw for raw in tables if raw.form is Form.TAPS]
-        if not taps:
-            return None
-        context.performed = [raw for raw in tables if raw.form is Form.TRIPS]
-        matrix = _sum_matrices([_read(raw, context)[0] for raw in taps])
-        for repair in unsaid.repairs:
-            notes.repair(repair)
-    if matrix is None:
-        raise InputError(
-            f"{name} holds taps, but no journey in the window with a tap in and a tap out. A "
-            "matrix needs exit_stop_id, or card_id and an action of in or out. Give it as "
-            "--counts, and leave out --reference."
-        )
-    return matrix
 
 
 @contextmanager

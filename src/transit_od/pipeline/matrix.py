@@ -1,20 +1,23 @@
 """From a matrix file, a table of taps or an earlier result to trips between named places."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from transit_od.adapters.matrices import read_matrix
+from transit_od.adapters.matrices import When, read_matrix
 from transit_od.counts import read_tap_matrix
+from transit_od.counts.cards import CardTaps
+from transit_od.counts.read import _time_zone
 from transit_od.demand.cells import place_cells
+from transit_od.demand.journeys import chain_taps
 from transit_od.errors import InputError
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
-from transit_od.options.matrices import MatrixOptions
+from transit_od.options.matrices import TAP_COLUMNS, MatrixOptions
 from transit_od.outputs.files import is_synthetic
 from transit_od.outputs.folder import SUMMARY
 from transit_od.progress import timed
@@ -25,12 +28,14 @@ from transit_od.result import Result
 class Matrix:
     """``origin``, ``destination`` and ``trips``, and what messages call them.
 
-    ``synthetic`` tells that they come from a run that had no reference.
+    ``synthetic`` tells that they come from a run that had no reference. A sample also has the
+    column ``squares``. ``figures`` are for the summary.
     """
 
     trips: pd.DataFrame
     name: str
     synthetic: bool = False
+    figures: dict[str, Any] = field(default_factory=dict)
 
 
 def read_trips(
@@ -40,21 +45,44 @@ def read_trips(
     source, synthetic = _matrix_of(source)
     if synthetic:
         notes.warn("The matrix comes from a run without a reference, so it is synthetic.")
+    figures = {}
+
+    def chain(cards: CardTaps) -> pd.DataFrame:
+        chained = chain_taps(cards, network, options, taps.tap_place, notes)
+        figures["chaining"] = chained.figures
+        return chained.matrix
+
     with timed("matrix", "Reading the matrix"):
-        trips = read_tap_matrix(source, network, taps, notes)
+        trips = read_tap_matrix(source, network, _for_taps(options, taps), notes, chain)
         if trips is None:
-            trips = read_matrix(source, options, notes)
+            trips = read_matrix(source, options, notes, when=_when(network))
     name = str(source) if isinstance(source, str | os.PathLike) else "the matrix"
-    return Matrix(trips, name, synthetic)
+    return Matrix(trips, name, synthetic, figures)
 
 
 def read_truth(source: Any, network: Network, notes: Notes) -> pd.DataFrame | None:
     """Read the matrix to score against. The options of the reference's file do not apply."""
     if source is None:
         return None
-    matrix = read_matrix(_matrix_of(source)[0], MatrixOptions(), notes)
+    matrix = read_matrix(_matrix_of(source)[0], MatrixOptions(), notes, when=_when(network))
     cells = place_cells(matrix, network, None, notes, name="the truth")
     return cells.rename(columns={"reference": "trips"})
+
+
+def _when(network: Network) -> When:
+    return When(network.date, network.window, _time_zone(network) or "UTC")
+
+
+def _for_taps(matrix: MatrixOptions, counts: CountOptions) -> CountOptions:
+    """Read taps as they are read for counts, but as the matrix's own options say where they do."""
+    columns = {ours: str(its) for ours, its in matrix.matrix_columns.items() if ours in TAP_COLUMNS}
+    return replace(
+        counts,
+        count_columns={**counts.count_columns, **columns},
+        count_sheet=matrix.matrix_sheet or counts.count_sheet,
+        count_encoding=matrix.matrix_encoding or counts.count_encoding,
+        count_decimal=matrix.matrix_decimal or counts.count_decimal,
+    )
 
 
 def _matrix_of(source: Any) -> tuple[Any, bool]:

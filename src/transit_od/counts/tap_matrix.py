@@ -1,0 +1,97 @@
+"""A table of taps, given where a matrix is expected."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+
+from transit_od.adapters.counts.columns import Form
+from transit_od.adapters.counts.engine import explained
+from transit_od.adapters.counts.raw import RawTable
+from transit_od.adapters.counts.sources import open_tables
+from transit_od.adapters.tables import Source
+from transit_od.counts.accounting import Ledger
+from transit_od.counts.cards import CardTaps, card_taps, few_tap_out
+from transit_od.counts.context import Context
+from transit_od.counts.journeys import tap_matrix
+from transit_od.counts.read import _name, _session, _Unsaid
+from transit_od.counts.tap_rows import UNKNOWN, view_taps
+from transit_od.counts.taps import _put_days
+from transit_od.errors import InputError
+from transit_od.ids import some
+from transit_od.network.model import Network
+from transit_od.notes import Notes
+from transit_od.options.counts import CountOptions
+
+Chain = Callable[[CardTaps], pd.DataFrame]
+
+
+def read_tap_matrix(
+    source: Source,
+    network: Network,
+    options: CountOptions,
+    notes: Notes,
+    chain: Chain | None = None,
+) -> pd.DataFrame | None:
+    """Return the journeys that begin in the window on a mean day; None if it is no table of taps.
+
+    Taps in and out are paired. Cards with few taps out are handed to ``chain``.
+    """
+    name = _name(source, "the table of taps")
+    with _session(network, options, notes, 1) as (context, reader):
+        # Most sources are matrices, and what is odd about those is for their own reader to say.
+        unsaid = _Unsaid()
+        try:
+            chosen, spare = open_tables(source, name, replace(reader, notes=unsaid))
+        except InputError:
+            return None
+        raw = next((raw for raw in (*chosen, *spare) if _holds_taps(raw)), None)
+        if raw is None:
+            return None
+        context.performed = [other for other in (*chosen, *spare) if other.form is Form.TRIPS]
+        with explained(raw.name):
+            matrix = _journeys(raw, context, chain)
+        for repair in unsaid.repairs:
+            notes.repair(repair)
+    return matrix
+
+
+def _holds_taps(raw: RawTable) -> bool:
+    """Tell taps from a matrix or a survey that has routes and times too."""
+    paired = any(column.startswith(("origin", "destination")) for column in raw.columns)
+    return (
+        raw.form is Form.TAPS and not raw.has("weight") and not (paired and not raw.has("stop_id"))
+    )
+
+
+def _journeys(raw: RawTable, context: Context, chain: Chain | None) -> pd.DataFrame:
+    ledger = Ledger(raw.name)
+    view_taps(raw, context, ledger)
+    unknown = context.engine.frame(
+        f"SELECT DISTINCT action FROM taps WHERE act = '{UNKNOWN}' ORDER BY ALL"
+    )
+    if len(unknown):
+        context.notes.warn(
+            f"{raw.name}: taps with the action {some(unknown['action'].fillna(''))} were left out. "
+            "Give --count-aliases THEIRS=in, out or none."
+        )
+    if not (days := _put_days(context)):
+        raise InputError(
+            f"{raw.name} holds taps, but none in the window on a day that counts. Check --window, "
+            "or give --count-days all."
+        )
+    factor = context.options.tap_expansion / days
+    lacking = [name for name in ("card_id", "timestamp") if not raw.has(name)]
+    lacking += [] if raw.has("stop_id", "stop_sequence") else ["stop_id"]
+    if chain is not None and not lacking and few_tap_out(context):
+        return chain(card_taps(context, ledger, factor))
+    if (matrix := tap_matrix(raw, context, factor)) is not None:
+        return matrix
+    cause = f"{raw.name} holds taps, but no journey in the window with a tap in and a tap out"
+    if not lacking:
+        raise InputError(f"{cause} at stops of the feed. Give its stop ids, or --count-aliases.")
+    raise InputError(
+        f"{cause}, and no column {lacking[0]} to chain them by. Its columns are "
+        f"{some(raw.columns, 12)}. Give --matrix-columns {lacking[0]}=THEIRS, or give it as "
+        "--counts and leave out --reference."
+    )
