@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from tests.assignment.graphs import all_pairs, line_graph, random_graph, textbook_costs
-from transit_od.assignment.assign import assign, expected_costs
+from transit_od.assignment.assign import assign, edge_loads, expected_costs
+from transit_od.assignment.graph import RoutingGraph
 from transit_od.assignment.strategies import own_bushes
 
 A, X, Y, B = range(4)
@@ -114,8 +115,31 @@ def test_threads_change_nothing():
     assert np.array_equal(one.load(demand, len(graph.tail)), two.load(demand, len(graph.tail)))
 
 
-def test_boarding_costs_that_differ_at_a_stop_are_refused():
-    graph, _ = line_graph(4, SPIESS_FLORIAN)
-    graph.cost_min[1] = 3
-    with pytest.raises(ValueError, match="one cost"):
-        assign(graph, np.array([A]), np.array([B]))
+@pytest.mark.parametrize("method", ["strategies", "shortest-paths"])
+def test_loads_without_routes_are_those_of_the_routes(method):
+    graph, (origin, destination) = random_graph(2, stop_count=90, line_count=40), all_pairs(90)
+    demand = np.linspace(0, 1, len(origin))
+    found = assign(graph, origin, destination, method=method)
+    assert not found.reachable.all()
+    one, two = (
+        edge_loads(graph, origin, destination, demand, method=method, threads=n) for n in (1, 2)
+    )
+    assert np.array_equal(one.flow, two.flow)
+    assert np.array_equal(one.cost_min, found.cost_min)
+    assert one.flow == pytest.approx(found.routes.load(demand[found.reachable], len(one.flow)))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_graph_of_any_shape_gets_the_textbooks_costs(seed):
+    rng = np.random.default_rng(seed)
+    tail = np.append(rng.integers(0, 25, 20 + 2 * seed), 24)
+    head = np.where(rng.random(len(tail)) < 0.5, (tail + 1) % 25, rng.integers(0, 25, len(tail)))
+    frequency = rng.choice([0.1, 0.5, np.inf, np.inf, np.inf, np.inf], len(tail))
+    graph = RoutingGraph(tail, head, 1.0 * rng.integers(0, 4, len(tail)), frequency)
+    targets = rng.choice(25, 3, replace=False)
+    expected = np.array([textbook_costs(graph, node) for node in targets])
+    loads = edge_loads(graph, np.tile(np.arange(25), 3), targets.repeat(25), np.ones(75))
+    assert loads.cost_min == pytest.approx(expected.ravel())
+    net = np.bincount(head, loads.flow, 25) - np.bincount(tail, loads.flow, 25)
+    reaches = np.isfinite(expected)
+    assert net == pytest.approx(np.bincount(targets, reaches.sum(1), 25) - reaches.sum(0))

@@ -1,19 +1,27 @@
 """Route choice for a list of pairs."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from transit_od import progress
 from transit_od.arrays import Bools, Floats, Ints
-from transit_od.assignment.bush import grow, new_bush
+from transit_od.assignment import loading
+from transit_od.assignment.bush import Bush, grow, new_bush
 from transit_od.assignment.graph import Adjacency, RoutingGraph, adjacency, check_graph
-from transit_od.assignment.labels import UNSETTLED, new_labels, settle
+from transit_od.assignment.labels import Labels, new_labels, settle
+from transit_od.assignment.lanes import LANES
 from transit_od.assignment.strategies import Bushes, Strategies
+from transit_od.assignment.sweep import Sweep, plan_sweep
+from transit_od.compiled import kernel
 from transit_od.parallel import in_order
 
-DESTINATIONS_A_TASK = 32
+DESTINATIONS_A_TASK = 8 * LANES
+DIGITS = 10
+"""Costs are rounded to so many decimals, so that 13 minutes do not end in a stray digit."""
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -28,16 +36,35 @@ class Assignment:
         return np.isfinite(self.cost_min)
 
 
-class _Search(NamedTuple):
-    """What the searches for all destinations share."""
+class Loads(NamedTuple):
+    """The flow on each edge, and each pair's expected cost: infinite if it cannot travel."""
 
-    incoming: Adjacency
-    blank: Floats
+    flow: Floats
+    cost_min: Floats
+
+
+class _Search(NamedTuple):
+    """What all destinations share. The pairs to ``targets[b]`` are ``first[b]:first[b + 1]``.
+
+    Pairs are in that order, in which ``pair`` has their numbers. The search fills in their
+    ``cost``, and their origins' ``node`` in the bush.
+    """
+
+    sweep: Sweep
+    outgoing: Adjacency
+    all_ties: bool
+    targets: Ints
+    first: Ints
+    pair: Ints
+    origin: Ints
+    cost: Floats
+    node: Ints
 
 
 class _Grown(NamedTuple):
-    """One destination's bush."""
+    """Some bushes end to end: the nodes of each, the arcs of each node, and the arcs."""
 
+    node_counts: Ints
     arc_counts: Ints
     head: Ints
     edge: Ints
@@ -63,84 +90,164 @@ def assign(
     detour_min
         The most that one step off the best routes may add to the cost, to be kept as a detour.
     """
-    all_ties = method == "shortest-paths"
-    if all_ties:
-        cost_min = graph.cost_min + 1 / graph.frequency
-        graph = replace(graph, cost_min=cost_min, frequency=np.full(len(cost_min), np.inf))
-    search = _prepare(graph, origin, destination)
-    sizes = len(search.blank), len(graph.tail)
-    outgoing = adjacency(graph, sizes[0], incoming=False)
-    targets, pair_bush = np.unique(destination, return_inverse=True)
-    by_bush = np.argsort(pair_bush, kind="stable")
-    first = np.searchsorted(pair_bush[by_bush], np.arange(len(targets) + 1))
-    origin, allowance = origin.astype(np.int64), float(detour_min)
-    cost, pair_node = np.empty(len(origin)), np.empty(len(origin), np.int32)
+    search = _prepare(graph, origin, destination, method)
+    nodes, edges = search.sweep.node_count, len(graph.tail)
 
     def grow_some(task: range) -> list[_Grown]:
-        labels, bush, grown = new_labels(*sizes), new_bush(*sizes), []
-        for index in task:
-            pairs = by_bush[first[index] : first[index + 1]]
-            origins = origin[pairs]
-            settled = settle(*search, int(targets[index]), origins, allowance + 1e-6, labels)
-            size = grow(outgoing, labels, settled, origins, allowance, all_ties, bush)
-            cost[pairs] = np.where(labels.rank[origins] == UNSETTLED, np.inf, labels.cost[origins])
-            pair_node[pairs] = bush.local[origins]
-            counts, arcs = np.diff(bush.arc_start[: size + 1]), slice(bush.arc_start[size])
-            head, edge, weight = bush.head[arcs], bush.edge[arcs], bush.weight[arcs]
-            grown.append(_Grown(counts.astype(np.uint32), head.copy(), edge.copy(), weight.copy()))
+        labels, bush, grown = new_labels(search.sweep), new_bush(nodes, edges), []
+        head, edge, arc_counts = np.empty((3, LANES * max(nodes, edges)), np.uint32)
+        room = _Grown(np.empty(LANES, np.uint32), arc_counts, head, edge, np.empty(len(head)))
+        for first in task[::LANES]:
+            count, size, arcs = _grow_lanes(search, first, float(detour_min), labels, bush, room)
+            used = zip(room, (count, size, arcs, arcs, arcs), strict=True)
+            grown.append(_Grown._make(np.copy(part[:end]) for part, end in used))
         return grown
 
-    grown: list[_Grown] = []
-    with progress.step("Assigning routes", len(targets)) as advance:
-        for some in in_order(grow_some, _tasks(len(targets)), threads):
-            grown += some
-            advance(len(some))
-    reachable = np.isfinite(cost)
-    routes = Strategies(_join(grown), pair_bush[reachable], pair_node[reachable], threads=threads)
-    return Assignment(cost, routes)
+    tasks = _in_tasks("Assigning routes", grow_some, len(search.targets), threads)
+    bushes = _join([grown for some in tasks for grown in some])
+    reachable, pair_bush = np.isfinite(search.cost), np.searchsorted(search.targets, destination)
+    routes = Strategies(bushes, pair_bush[reachable], search.node[reachable], threads=threads)
+    return Assignment(search.cost.round(DIGITS), routes)
+
+
+def edge_loads(
+    graph: RoutingGraph,
+    origin: Ints,
+    destination: Ints,
+    demand: Floats,
+    *,
+    method: str = "strategies",
+    threads: int = 1,
+) -> Loads:
+    """Load each pair's demand on the routes that ``assign`` would find, and keep no routes."""
+    search = _prepare(graph, origin, destination, method)
+    demand = np.array(demand, float)
+
+    def load_some(task: range) -> Floats:
+        labels, flow = new_labels(search.sweep), np.zeros(len(graph.tail))
+        bush = new_bush(search.sweep.node_count, len(flow))
+        riders = np.empty(search.sweep.node_count)
+        for first in task[::LANES]:
+            _load_lanes(search, first, demand, labels, bush, riders, flow)
+        return flow
+
+    flows = _in_tasks("Assigning routes", load_some, len(search.targets), threads)
+    return Loads(sum(flows, np.zeros(len(graph.tail))), search.cost.round(DIGITS))
 
 
 def expected_costs(
     graph: RoutingGraph, origins: Ints, destinations: Ints, *, threads: int = 1
 ) -> Floats:
     """Return the expected cost from each origin (row) to each destination (column)."""
-    search = _prepare(graph, origins, destinations)
-    origins = origins.astype(np.int64)
+    sweep = _plan(graph, origins, destinations)
     costs = np.empty((len(destinations), len(origins)))
 
-    def label_some(task: range) -> int:
-        labels = new_labels(len(search.blank), len(graph.tail))
-        for index in task:
-            settle(*search, int(destinations[index]), origins, 0.0, labels)
-            costs[index] = labels.cost[origins]
-        return len(task)
+    def label_some(task: range) -> None:
+        labels = new_labels(sweep)
+        for first in task[::LANES]:
+            some = destinations[first : first + LANES].astype(np.int64)
+            settle(sweep, some, labels)
+            costs[first : first + LANES] = labels.cost[origins, : len(some)].T
 
-    with progress.step("Finding travel costs", len(destinations)) as advance:
-        for done in in_order(label_some, _tasks(len(destinations)), threads):
-            advance(done)
-    return costs.T
+    list(_in_tasks("Finding travel costs", label_some, len(destinations), threads))
+    return costs.round(DIGITS, out=costs).T
 
 
-def _prepare(graph: RoutingGraph, origin: Ints, destination: Ints) -> _Search:
+def _plan(graph: RoutingGraph, origin: Ints, destination: Ints) -> Sweep:
     check_graph(graph)
     ends = (graph.tail, graph.head, origin, destination)
-    incoming = adjacency(graph, 1 + max(int(end.max(initial=0)) for end in ends), incoming=True)
-    # No route passes through a node that nothing enters, so it needs a label only as an origin.
-    return _Search(incoming, np.where(np.diff(incoming.start) > 0, np.inf, -1.0))
+    return plan_sweep(graph, 1 + max(int(end.max(initial=0)) for end in ends), destination)
 
 
-def _tasks(count: int) -> list[range]:
-    return [
-        range(first, min(first + DESTINATIONS_A_TASK, count))
-        for first in range(0, count, DESTINATIONS_A_TASK)
-    ]
+def _prepare(graph: RoutingGraph, origin: Ints, destination: Ints, method: str) -> _Search:
+    all_ties = method == "shortest-paths"
+    if all_ties:
+        cost_min = graph.cost_min + 1 / graph.frequency
+        graph = replace(graph, cost_min=cost_min, frequency=np.full(len(cost_min), np.inf))
+    sweep = _plan(graph, origin, destination)
+    pair, pair_counts = np.argsort(destination, kind="stable"), np.bincount(destination)
+    targets = np.flatnonzero(pair_counts)
+    return _Search(
+        sweep,
+        adjacency(graph, sweep.node_count),
+        all_ties,
+        targets,
+        np.append(0, pair_counts[targets].cumsum()),
+        pair,
+        origin[pair].astype(np.uint32),
+        np.empty(len(pair)),
+        np.empty(len(pair), np.int32),
+    )
+
+
+def _in_tasks(title: str, work: Callable[[range], T], count: int, threads: int) -> Iterator[T]:
+    """Yield the outcome of some work on each run of destinations."""
+    everything = range(count)
+    tasks = [everything[k : k + DESTINATIONS_A_TASK] for k in everything[::DESTINATIONS_A_TASK]]
+    with progress.step(title, count) as advance:
+        for task, outcome in zip(tasks, in_order(work, tasks, threads), strict=True):
+            advance(len(task))
+            yield outcome
+
+
+@kernel
+def _grow_one(search: _Search, index: int, cost: Floats, allowance: float, bush: Bush) -> int:
+    """Write one destination's bush and its pairs' costs, and return its number of nodes."""
+    first, last = search.first[index], search.first[index + 1]
+    origins, destination = search.origin[first:last], search.targets[index]
+    size: int = grow(search.outgoing, cost, destination, origins, allowance, search.all_ties, bush)
+    for k, origin in enumerate(origins):
+        pair = search.pair[first + k]
+        search.cost[pair], search.node[pair] = cost[origin], bush.local[origin]
+    return size
+
+
+@kernel
+def _grow_lanes(
+    search: _Search, first: int, allowance: float, labels: Labels, bush: Bush, out: _Grown
+) -> tuple[int, int, int]:
+    """Write the bushes of some destinations, and return the numbers of bushes, nodes and arcs."""
+    targets, nodes, arcs = search.targets[first : first + LANES], 0, 0
+    settle(search.sweep, targets, labels)
+    for lane in range(len(targets)):
+        size = _grow_one(search, first + lane, labels.cost[:, lane], allowance, bush)
+        out.node_counts[lane] = size
+        for node in range(size):
+            out.arc_counts[nodes + node] = bush.arc_start[node + 1] - bush.arc_start[node]
+        for arc in range(bush.arc_start[size]):
+            out.head[arcs + arc], out.edge[arcs + arc] = bush.head[arc], bush.edge[arc]
+            out.weight[arcs + arc] = bush.weight[arc]
+        nodes, arcs = nodes + size, arcs + bush.arc_start[size]
+    return len(targets), nodes, arcs
+
+
+@kernel
+def _load_lanes(
+    search: _Search,
+    first: int,
+    demand: Floats,
+    labels: Labels,
+    bush: Bush,
+    riders: Floats,
+    flow: Floats,
+) -> None:
+    """Add the demand to some destinations to ``flow``."""
+    targets = search.targets[first : first + LANES]
+    settle(search.sweep, targets, labels)
+    for lane in range(len(targets)):
+        size = _grow_one(search, first + lane, labels.cost[:, lane], 0.0, bush)
+        for node in range(size):
+            riders[node] = 0.0
+        for pair in search.pair[search.first[first + lane] : search.first[first + lane + 1]]:
+            if search.node[pair] >= 0:
+                riders[search.node[pair]] += demand[pair]
+        loading.send(bush.arc_start[: size + 1], bush.head, bush.edge, bush.weight, riders, flow)
 
 
 def _join(grown: list[_Grown]) -> Bushes:
     none = np.zeros(0, np.uint32)
-    parts = zip(*grown, (none, none, none, np.zeros(0)), strict=True)
-    arc_counts, head, edge, weight = (np.concatenate(part) for part in parts)
-    node_start = np.cumsum([0, *(len(bush.arc_counts) for bush in grown)])
+    parts = zip(*grown, (none, none, none, none, np.zeros(0)), strict=True)
+    node_counts, arc_counts, head, edge, weight = (np.concatenate(part) for part in parts)
     arc_start = np.zeros(len(arc_counts) + 1, np.uint32)
     np.cumsum(arc_counts, out=arc_start[1:])
-    return Bushes(node_start, arc_start, head, edge, weight)
+    return Bushes(np.append(0, node_counts.cumsum(dtype=np.int64)), arc_start, head, edge, weight)

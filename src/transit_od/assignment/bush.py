@@ -6,7 +6,6 @@ import numpy as np
 
 from transit_od.arrays import Floats, Ints
 from transit_od.assignment.graph import Adjacency
-from transit_od.assignment.labels import UNSETTLED, Labels
 from transit_od.assignment.proportions import DETOUR_WEIGHT
 from transit_od.compiled import kernel
 
@@ -35,61 +34,68 @@ class Bush(NamedTuple):
     best: Ints
     best_end: Ints
     stack: Ints
+    in_use: Ints
+    order: Ints
     detours: Ints
     detour_weight: Floats
 
 
 def new_bush(node_count: int, edge_count: int) -> Bush:
     return Bush(
-        arc_start=np.zeros(node_count + 1, np.int64),
+        arc_start=np.zeros(node_count + 1, np.uint32),
         head=np.empty(edge_count, np.uint32),
         edge=np.empty(edge_count, np.uint32),
         weight=np.empty(edge_count),
         local=np.empty(node_count, np.int32),
-        written=np.empty(node_count, np.int64),
+        written=np.empty(node_count, np.uint32),
         state_before=np.empty(node_count, np.int32),
         paths=np.ones(node_count),
-        best=np.empty(edge_count, np.int64),
-        best_end=np.empty(node_count, np.int64),
-        stack=np.empty(node_count + edge_count, np.int64),
-        detours=np.empty(DETOURS_A_NODE, np.int64),
+        best=np.empty(edge_count, np.uint32),
+        best_end=np.empty(node_count, np.uint32),
+        stack=np.empty(node_count + edge_count, np.uint32),
+        in_use=np.empty(node_count, np.uint32),
+        order=np.empty(node_count, np.uint32),
+        detours=np.empty(DETOURS_A_NODE, np.uint32),
         detour_weight=np.empty(DETOURS_A_NODE),
     )
 
 
 @kernel
-def _find_best(out: Adjacency, labels: Labels, bush: Bush, node: int, all_ties: bool) -> None:
+def _tie(cost: float) -> float:
+    """Return by how much two costs of this size may differ and yet be equal."""
+    return TIE_MIN + 1e-13 * cost
+
+
+@kernel
+def _find_best(out: Adjacency, cost: Floats, bush: Bush, node: int, all_ties: bool) -> None:
     """List a node's best edges: one without a wait (or all that tie), else the attractive lines."""
-    cost, rank = labels.cost, labels.rank
     first = end = out.start[node]
+    most = cost[node] + _tie(cost[node])
     for at in range(first, out.start[node + 1]):
-        head = out.other_end[at]
-        if out.frequency[at] > 0 or rank[head] == UNSETTLED:
+        head = out.head[at]
+        if cost[head] + out.cost[at] > most or out.frequency[at] > 0:
             continue
-        if cost[head] + out.cost[at] > cost[node] + TIE_MIN:
-            continue
-        usable = rank[head] < rank[node]
+        usable = cost[head] < cost[node]
         if all_ties and not usable:
-            # A tie with a node settled later closes no cycle if that node leads only downhill.
+            # A tie with a node that is no nearer closes no cycle if that leads only downhill.
             usable = True
             for on in range(out.start[head], out.start[head + 1]):
-                level = abs(cost[out.other_end[on]] - cost[head]) <= 4 * TIE_MIN
-                usable &= not (level and out.cost[on] <= 8 * TIE_MIN)
+                level = abs(cost[out.head[on]] - cost[head]) <= 4 * _tie(cost[head])
+                usable &= not (level and out.cost[on] <= 8 * _tie(cost[head]))
         if usable and (all_ties or end == first):
             bush.best[end] = at
             end += 1
     if end == first:
         for at in range(first, out.start[node + 1]):
-            head = out.other_end[at]
-            early = out.frequency[at] > 0 and rank[head] < rank[node]
-            if early and cost[head] + out.cost[at] <= cost[node] + TIE_MIN:
-                bush.best[end] = at
-                end += 1
+            head = out.head[at]
+            nearer = (out.frequency[at] > 0) & (cost[head] < cost[node])
+            bush.best[end] = at
+            end += np.int64(nearer & (cost[head] + out.cost[at] <= most))
     bush.best_end[node] = end
 
 
 @kernel
-def _find_detours(out: Adjacency, labels: Labels, bush: Bush, node: int, allowance: float) -> int:
+def _find_detours(out: Adjacency, cost: Floats, bush: Bush, node: int, allowance: float) -> int:
     """List the weightiest of a node's other edges that add no more than the allowance."""
     found, next_best, combined = 0, out.start[node], 0.0
     for k in range(out.start[node], bush.best_end[node]):
@@ -98,15 +104,13 @@ def _find_detours(out: Adjacency, labels: Labels, bush: Bush, node: int, allowan
         if next_best < bush.best_end[node] and bush.best[next_best] == at:
             next_best += 1
             continue
-        head, frequency = out.other_end[at], out.frequency[at]
-        if labels.rank[head] == UNSETTLED:
-            continue
-        extra, weight = labels.cost[head] + out.cost[at] - labels.cost[node], DETOUR_WEIGHT
+        head, frequency = out.head[at], out.frequency[at]
+        extra, weight = cost[head] + out.cost[at] - cost[node], DETOUR_WEIGHT
         if frequency > 0 and combined > 0:
             weight *= frequency / (frequency + combined)
         elif frequency > 0:
             extra += 1 / frequency
-        if extra > allowance or _leads_back(out, labels, head, node):
+        if extra > allowance + _tie(cost[node]) or _leads_back(out, cost, head, node):
             continue
         weight *= np.exp(-max(extra, 0.0) / DETOUR_DECAY_MIN)
         slot = found
@@ -123,29 +127,29 @@ def _find_detours(out: Adjacency, labels: Labels, bush: Bush, node: int, allowan
 
 
 @kernel
-def _leads_back(out: Adjacency, labels: Labels, head: int, node: int) -> bool:
+def _leads_back(out: Adjacency, cost: Floats, head: int, node: int) -> bool:
     """Tell whether the best step from ``head`` is straight back, as in boarding to alight."""
-    if labels.rank[head] > labels.rank[node]:
+    if cost[head] > cost[node]:
         for at in range(out.start[head], out.start[head + 1]):
-            if out.other_end[at] == node and out.frequency[at] == 0:
-                return labels.cost[node] + out.cost[at] <= labels.cost[head] + TIE_MIN
+            if out.head[at] == node and out.frequency[at] == 0:
+                return cost[node] + out.cost[at] <= cost[head] + _tie(cost[head])
     return False
 
 
 @kernel
 def _write(out: Adjacency, bush: Bush, node: int, size: int) -> None:
     """Write a node and its best edges: by frequency where riders wait, else equally by path."""
-    first = arc = bush.arc_start[size]
+    first = arc = np.int64(bush.arc_start[size])
     total = 0.0
     for k in range(out.start[node], bush.best_end[node]):
         at = bush.best[k]
-        head = bush.local[out.other_end[at]]
+        head = bush.local[out.head[at]]
         bush.head[arc], bush.edge[arc] = head, out.edge[at]
         bush.weight[arc] = out.frequency[at] if out.frequency[at] > 0 else bush.paths[head]
         total += bush.weight[arc]
         arc += 1
-    for k in range(first, arc):
-        bush.weight[k] /= total
+    for own in range(first, arc):
+        bush.weight[own] /= total
     bush.paths[size] = total if out.frequency[bush.best[out.start[node]]] == 0 else 1.0
     bush.written[size], bush.state_before[size] = node, bush.local[node]
     bush.local[node], bush.arc_start[size + 1] = size, arc
@@ -153,7 +157,7 @@ def _write(out: Adjacency, bush: Bush, node: int, size: int) -> None:
 
 @kernel
 def _write_ahead(
-    out: Adjacency, labels: Labels, bush: Bush, root: int, size: int, all_ties: bool
+    out: Adjacency, cost: Floats, bush: Bush, root: int, size: int, all_ties: bool
 ) -> int:
     """Write the best routes from ``root``, unless they reach the open node; return the new size."""
     size_before, depth = size, 1
@@ -168,12 +172,12 @@ def _write_ahead(
                 bush.local[bush.written[k]] = bush.state_before[k]
             return size_before
         if bush.local[node] == UNSEEN:
-            _find_best(out, labels, bush, node, all_ties)
+            _find_best(out, cost, bush, node, all_ties)
             bush.local[node] = SEEN
         depth_before = depth
         for k in range(out.start[node], bush.best_end[node]):
-            if bush.local[out.other_end[bush.best[k]]] < 0:
-                bush.stack[depth] = out.other_end[bush.best[k]]
+            if bush.local[out.head[bush.best[k]]] < 0:
+                bush.stack[depth] = out.head[bush.best[k]]
                 depth += 1
         if depth == depth_before:
             _write(out, bush, node, size)
@@ -182,55 +186,88 @@ def _write_ahead(
 
 
 @kernel
+def _list_in_use(out: Adjacency, cost: Floats, bush: Bush, origins: Ints, all_ties: bool) -> int:
+    """List the nodes on the origins' best routes, and return their number."""
+    local, found, done = bush.local, 0, 0
+    for origin in origins:
+        if cost[origin] < np.inf and local[origin] == UNSEEN:
+            local[origin], bush.in_use[found] = IN_USE, origin
+            found += 1
+    while done < found:
+        node = bush.in_use[done]
+        done += 1
+        _find_best(out, cost, bush, node, all_ties)
+        for k in range(out.start[node], bush.best_end[node]):
+            head = out.head[bush.best[k]]
+            if local[head] == UNSEEN:
+                local[head], bush.in_use[found] = IN_USE, head
+                found += 1
+    return found
+
+
+@kernel
+def _sort_by_cost(cost: Floats, nodes: Ints, order: Ints, bucket: Ints) -> None:
+    """Put nodes in ``order``: into as many buckets as there are nodes, and then by insertion."""
+    size, most = len(nodes), 1.0
+    for k in range(size):
+        most, bucket[k] = max(most, cost[nodes[k]]), 0
+    scale = (size - 1) / most
+    for node in nodes:
+        bucket[int(cost[node] * scale)] += 1
+    for k in range(1, size):
+        bucket[k] += bucket[k - 1]
+    for node in nodes:
+        bucket[int(cost[node] * scale)] -= 1
+        order[bucket[int(cost[node] * scale)]] = node
+    for k in range(1, size):
+        node, at = order[k], k
+        while at and cost[order[at - 1]] > cost[node]:
+            order[at] = order[at - 1]
+            at -= 1
+        order[at] = node
+
+
+@kernel
 def grow(
     out: Adjacency,
-    labels: Labels,
-    settled: int,
+    cost: Floats,
+    destination: int,
     origins: Ints,
     allowance: float,
     all_ties: bool,
     bush: Bush,
 ) -> int:
-    """Write the bush of the settled origins, heads before tails, and return its number of nodes.
+    """Write the origins' bush, heads before tails, and return its number of nodes.
 
     A detour leaves a node that is in use, and goes on by the best routes from its head.
     """
-    local = bush.local
+    local, size = bush.local, np.int64(1)
     for node in range(len(local)):
         local[node] = UNSEEN
-    local[labels.order[0]] = 0
-    depth = 0
-    for origin in origins:
-        if labels.rank[origin] != UNSETTLED and local[origin] == UNSEEN:
-            local[origin], bush.stack[depth] = IN_USE, origin
-            depth += 1
-    while depth:
-        depth -= 1
-        node = bush.stack[depth]
-        _find_best(out, labels, bush, node, all_ties)
-        for k in range(out.start[node], bush.best_end[node]):
-            head = out.other_end[bush.best[k]]
-            if local[head] == UNSEEN:
-                local[head], bush.stack[depth] = IN_USE, head
-                depth += 1
-    size = np.int64(1)
-    for rank in range(1, settled):
-        node = labels.order[rank]
+    local[destination] = 0
+    if allowance == 0:
+        for origin in origins:
+            if cost[origin] < np.inf:
+                size = _write_ahead(out, cost, bush, origin, size, all_ties)
+        return int(size)
+    in_use = _list_in_use(out, cost, bush, origins, all_ties)
+    _sort_by_cost(cost, bush.in_use[:in_use], bush.order, bush.stack)
+    for node in bush.order[:in_use]:
         if local[node] != IN_USE:
             continue
         local[node] = OPEN
         for k in range(out.start[node], bush.best_end[node]):
-            if local[out.other_end[bush.best[k]]] < 0:
-                size = _write_ahead(out, labels, bush, out.other_end[bush.best[k]], size, all_ties)
-        found = _find_detours(out, labels, bush, node, allowance) if allowance > 0 else 0
+            if local[out.head[bush.best[k]]] < 0:
+                size = _write_ahead(out, cost, bush, out.head[bush.best[k]], size, all_ties)
+        found = _find_detours(out, cost, bush, node, allowance)
         for k in range(found):
-            size = _write_ahead(out, labels, bush, out.other_end[bush.detours[k]], size, all_ties)
+            size = _write_ahead(out, cost, bush, out.head[bush.detours[k]], size, all_ties)
         _write(out, bush, node, size)
         size += 1
         for k in range(found):
             at, arc = bush.detours[k], bush.arc_start[size]
-            if 0 <= local[out.other_end[at]] < size - 1:
-                bush.head[arc], bush.edge[arc] = local[out.other_end[at]], out.edge[at]
+            if 0 <= local[out.head[at]] < size - 1:
+                bush.head[arc], bush.edge[arc] = local[out.head[at]], out.edge[at]
                 bush.weight[arc] = -bush.detour_weight[k]
                 bush.arc_start[size] += 1
     return int(size)

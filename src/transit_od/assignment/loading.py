@@ -42,6 +42,20 @@ class Traced(NamedTuple):
 
 
 @kernel
+def send(
+    arc_start: Ints, head: Ints, edge: Ints, weight: Floats, riders: Floats, flow: Floats
+) -> None:
+    """Send the riders at each node of one bush on to its destination, and add them to ``flow``."""
+    for node in range(len(arc_start) - 2, 0, -1):
+        here = riders[node]
+        if here != 0:
+            for arc in range(arc_start[node], arc_start[node + 1]):
+                moving = here * max(weight[arc], 0.0)
+                riders[head[arc]] += moving
+                flow[edge[arc]] += moving
+
+
+@kernel
 def load(
     bushes: Bushes,
     origins: Origins,
@@ -59,12 +73,7 @@ def load(
             riders[node] = 0.0
         for k in range(origins.start[bush], origins.start[bush + 1]):
             riders[origins.node[k]] += demand[origins.pair[k]]
-        for node in range(size - 1, 0, -1):
-            if riders[node] != 0:
-                for arc in range(arc_start[base + node], arc_start[base + node + 1]):
-                    moving = riders[node] * max(weight[arc], 0.0)
-                    riders[head[arc]] += moving
-                    flow[edge[arc]] += moving
+        send(arc_start[base : base + size + 1], head, edge, weight, riders, flow)
 
 
 @kernel

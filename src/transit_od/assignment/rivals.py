@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from transit_od.arrays import Bools, Floats, Ints
-from transit_od.assignment.assign import assign
+from transit_od.assignment.assign import edge_loads
 from transit_od.assignment.graph import RoutingGraph
 
 PENALTY_STEP_MIN = 4.0
@@ -35,8 +35,6 @@ def rival_loads(
         "a higher --wait-weight": replace(graph, frequency=frequency / 2),
     }
     return {
-        name: assign(rival, origin, destination, method=method, threads=threads).routes.load(
-            demand, len(cost)
-        )
+        name: edge_loads(rival, origin, destination, demand, method=method, threads=threads).flow
         for name, rival in rivals.items()
     }
