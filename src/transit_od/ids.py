@@ -95,10 +95,10 @@ def _readings(
         readings.insert(0 if as_codes > as_ids else len(readings), ("code", by_code))
     if names is not None:
         labels = list(names)
-        suffix = _shared_suffix([_words(name) for name in labels if isinstance(name, str)])
+        suffix = _shared_suffix([words(name) for name in labels if isinstance(name, str)])
         readings += [
             ("name", _lookup(known, labels, _loose)),
-            ("name", _lookup(known, labels, lambda name: _words(name).removesuffix(suffix))),
+            ("name", _lookup(known, labels, lambda name: words(name).removesuffix(suffix))),
         ]
     return readings
 
@@ -120,8 +120,8 @@ def _loose(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
 
 
-def _words(name: str) -> str:
-    """Drop accents and punctuation."""
+def words(name: str) -> str:
+    """Return a name in lower case, without accents and punctuation."""
     letters = unicodedata.normalize("NFKD", name.casefold())
     return " ".join(re.findall(r"\w+", re.sub("[\u0300-\u036f]", "", letters)))
 

@@ -1,5 +1,7 @@
 """A file's cells, before anything is known about what they mean."""
 
+import re
+import unicodedata
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any, TypeAlias
@@ -103,3 +105,9 @@ def factorize_text(values: pd.Series) -> tuple[Ints, pd.Series]:
     """Return which of some texts each cell has, -1 for none. The texts may be blank too."""
     codes, distinct = pd.factorize(as_text(values) if values.dtype == object else values)
     return codes, as_text(pd.Series(distinct))
+
+
+def plain_name(label: Any) -> str:
+    """Return a header in lower case, with underscores between its words."""
+    text = unicodedata.normalize("NFKC", cell_text(label) or "").lower()
+    return re.sub(r"[\s_-]+", "_", text.strip("\ufeff\u200b#*: "))

@@ -1,7 +1,6 @@
 """Finding the table among a file's titles, empty rows, totals and footnotes."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -10,12 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.tables.grid import HEAD_ROWS, Grid, Source, Spelling, as_text, cell_text
+from transit_od.adapters.tables.choosing import Where, choose_rows
+from transit_od.adapters.tables.grid import (
+    HEAD_ROWS,
+    Grid,
+    Source,
+    Spelling,
+    as_text,
+    cell_text,
+    plain_name,
+)
 from transit_od.adapters.tables.sources import Member, iter_grids
 from transit_od.adapters.tables.table import Table
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
+from transit_od.options.fields import several
 
 TOTAL = re.compile(
     r"(grand |row |column |sub-?)?(totals?|sum|summe|gesamt|totale|totaal|totaux|somme|suma)"
@@ -34,9 +43,10 @@ def read_blocks(
     notes: Notes,
     *,
     expected: Collection[str],
-    columns: Mapping[str, str] | None = None,
+    columns: Where | None = None,
     spelling: Spelling | None = None,
     values: Mapping[str, str | None] | None = None,
+    where: Where | None = None,
     **how: Any,
 ) -> Iterator[Table]:
     """Read a Parquet file or folder, a CSV file, a workbook, a DataFrame or an Arrow table.
@@ -46,14 +56,16 @@ def read_blocks(
     expected
         Column names that the caller knows. The header is the first row with the most of them.
     columns
-        The user's mapping from our names to those in the file.
+        The user's mapping from our names to those in the file. A number named twice is a sum.
+    where
+        The rows to keep, of a table that is read whole.
     values
         Columns to add where the file lacks them, each with one value.
     how
         See ``iter_grids``. Without a ``sheet``, the first with such a header is read.
     """
     grids = iter_grids(source, notes, spelling=spelling, **how)
-    known = [*expected, *(columns or {}).values()]
+    known = _known(expected, columns)
     grid = next(grids)
     if grid.last and (others := list(grids)):
         scored = [(header_row(sheet, known)[1], sheet) for sheet in (grid, *others)]
@@ -61,12 +73,16 @@ def read_blocks(
             option = f"--{spelling.flags}-sheet" if spelling and spelling.flags else None
             grid = first_sheet([sheet for score, sheet in scored if score == best], notes, option)
     find = partial(find_table, expected=expected, columns=columns, spelling=spelling, values=values)
-    yield find(grid, notes)
+    yield find(grid, notes, where=where)
     position = header_row(grid, known)[0]
     width = grid.cells.shape[1] if grid.widths is None else grid.widths[position]
     header = grid.cells.iloc[position : position + 1, :width].copy()
     for grid in grids:
         yield find(grid if grid.named else _under(header, grid), notes)
+
+
+def _known(expected: Collection[str], columns: Where | None) -> list[str]:
+    return [*expected, *(name for names in (columns or {}).values() for name in several(names))]
 
 
 def _under(header: pd.DataFrame, grid: Grid) -> Grid:
@@ -91,14 +107,15 @@ def find_table(
     notes: Notes,
     *,
     expected: Collection[str],
-    columns: Mapping[str, str] | None = None,
+    columns: Where | None = None,
     spelling: Spelling | None = None,
     values: Mapping[str, str | None] | None = None,
+    where: Where | None = None,
     spreadsheet: bool = True,
 ) -> Table:
     """Return the table in a grid. Only a ``spreadsheet`` may end in totals and footnotes."""
     columns = columns or {}
-    position, score = header_row(grid, [*expected, *columns.values()])
+    position, score = header_row(grid, _known(expected, columns))
     if grid.named:
         labels, body = list(grid.cells.columns), grid.cells.dropna(how="all")
     elif grid.cells.isna().all(axis=None):
@@ -121,19 +138,30 @@ def find_table(
         for i, name in reversed(list(enumerate(names)))
         if name
     }
-    for ours, theirs in columns.items():
-        if plain_name(theirs) in names:
-            place = names.index(plain_name(theirs))
-            places = {key: i for key, i in places.items() if i != place or key in columns}
-            places[ours] = place
+    addends, mapped = {}, {}
+    for ours, given in columns.items():
+        theirs = list({plain_name(name): name for name in several(given)}.values())
+        lacking = [name for name in theirs if plain_name(name) not in names]
+        if 0 < len(lacking) < len(theirs):
+            raise InputError(
+                f"{grid.name} has no column {some(lacking)} to add to {ours}. Name some of "
+                f"{some(filter(cell_text, labels), 30)}."
+            )
+        if not lacking:
+            addends[ours] = [f"{ours} ({name})" for name in theirs[1:]]
+            for key, name in zip([ours, *addends[ours]], theirs, strict=True):
+                mapped[key] = names.index(plain_name(name))
         elif ours not in places:
-            notes.warn(f"{grid.name} has no column {theirs!r}, which was to be read as {ours}.")
+            notes.warn(
+                f"{grid.name} has no column {some(lacking)}, which was to be read as {ours}."
+            )
+    places = {key: i for key, i in places.items() if i not in mapped.values()} | mapped
     for ours, place in places.items():
-        if names.count(names[place]) > 1 and (ours in expected or ours in columns):
+        if names.count(names[place]) > 1 and (ours in expected or ours in mapped):
             raise InputError(f"{grid.name} has two columns named {names[place]!r}. Remove one.")
     order = sorted(places, key=places.__getitem__)
     frame = body.iloc[:, [places[key] for key in order]].set_axis(order, axis="columns")
-    return Table(
+    table = Table(
         frame.reset_index(drop=True),
         grid.name,
         rows=body.index.to_numpy(),
@@ -141,14 +169,10 @@ def find_table(
         separator=grid.separator,
         spelling=spelling or Spelling(),
         headers={key: str(labels[places[key]]) for key in order},
+        addends={ours: more for ours, more in addends.items() if more},
         last=grid.last,
     )
-
-
-def plain_name(label: Any) -> str:
-    """Return a header in lower case, with underscores between its words."""
-    text = unicodedata.normalize("NFKC", cell_text(label) or "").lower()
-    return re.sub(r"[\s_-]+", "_", text.strip("\ufeff\u200b#*: "))
+    return choose_rows(table, where) if where else table
 
 
 def header_row(grid: Grid, known: Collection[str]) -> tuple[int, int]:

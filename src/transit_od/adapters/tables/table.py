@@ -2,14 +2,14 @@
 
 import difflib
 from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from transit_od.adapters.tables import numbers
 from transit_od.adapters.tables.dates import TIME, date_readings
-from transit_od.adapters.tables.grid import Spelling, as_text, factorize_text
+from transit_od.adapters.tables.grid import Spelling, as_text, factorize_text, plain_name
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -30,6 +30,11 @@ class Table:
         The number of each row as the user sees it; by default its position from 1.
     headers
         Each column's header, as the file spells it.
+    addends
+        For a number that is a sum of columns, the names of all but the first.
+    flaws
+        If given, a bad cell raises no error: it reads as blank, and the error's text is put here
+        by position, for the caller to raise if it uses that row.
     last
         Whether its file ends here.
     whole
@@ -46,6 +51,8 @@ class Table:
     separator: str | None = None
     spelling: Spelling = field(default_factory=Spelling)
     headers: dict[str, str] = field(default_factory=dict)
+    addends: dict[str, list[str]] = field(default_factory=dict)
+    flaws: dict[int, str] | None = None
     last: bool = True
     whole: Callable[[], Iterable["Table"]] | None = None
     settled: dict[str, str] = field(default_factory=dict)
@@ -60,6 +67,12 @@ class Table:
         """Yield all the blocks that have a column."""
         return (block for block in (self.whole() if self.whole else [self]) if column in block)
 
+    def column_named(self, name: str) -> str | None:
+        """Find a column by its header in the file, or else by our name for it."""
+        plain = plain_name(name)
+        theirs = (key for key, header in self.headers.items() if plain_name(header) == plain)
+        return next((key for key in (*theirs, plain) if key in self), None)
+
     def row(self, position: int) -> int:
         """Return the number of a row as the user sees it."""
         return int(position + 1 if self.rows is None else self.rows[position])
@@ -72,7 +85,12 @@ class Table:
     def refuse(self, bad: Bools | pd.Series, column: str, cause_and_remedy: str) -> None:
         """Raise an error that quotes the first bad cell of a column, if there is one."""
         positions = np.flatnonzero(bad)
-        if len(positions):
+        if len(positions) and self.flaws is not None:
+            values = as_text(self.frame[column].iloc[positions]).fillna("")
+            for at, value in zip(positions.tolist(), values, strict=True):
+                error = self.error(at, column, f"{value[:60]!r} {cause_and_remedy}")
+                self.flaws.setdefault(at, str(error))
+        elif len(positions):
             value = as_text(self.frame[column].iloc[positions[:1]]).iloc[0]
             quoted = "the cell" if pd.isna(value) else repr(value[:60])
             more = f" ({len(positions):,} rows are like this.)" if len(positions) > 1 else ""
@@ -90,9 +108,19 @@ class Table:
                     f"{some(self.frame.columns, 15) or 'none'}. {remedy}"
                 )
 
+    def require_single(self, column: str) -> None:
+        """Refuse a sum of columns where it means nothing."""
+        if column in self.addends:
+            named = some(self.headers[key] for key in (column, *self.addends[column]))
+            raise InputError(
+                f"{self.name}: {named} are all to be read as {column}, but only numbers of riders "
+                "can be added up. Name one of them."
+            )
+
     def text(self, column: str, *, blank: bool = True) -> pd.Series:
         """Return a column of ids: trimmed text, 70011.0 as "70011", and blanks missing."""
         self.require(column)
+        self.require_single(column)
         text = as_text(self.frame[column])
         if not blank:
             self.refuse(text.isna(), column, "is blank. Fill it in, or remove the row.")
@@ -102,6 +130,10 @@ class Table:
     def numbers(self, column: str, *, negative: bool = False, blank: bool = True) -> pd.Series:
         """Return a column as floats, with NaN for blanks; refuse what is not allowed."""
         self.require(column)
+        if column in self.addends:
+            single, keys = replace(self, addends={}), [column, *self.addends[column]]
+            terms = [single.numbers(key, negative=negative, blank=blank) for key in keys]
+            return pd.concat(terms, axis="columns").sum(axis="columns", min_count=1).rename(column)
         cells = self.frame[column]
         if cells.dtype.kind in "iuf":
             values = cells.to_numpy(float, na_value=np.nan)
@@ -117,6 +149,7 @@ class Table:
     def dates(self, column: str) -> pd.Series:
         """Return a column as dates at midnight, with NaT for blanks."""
         self.require(column)
+        self.require_single(column)
         cells = self.frame[column]
         if isinstance(cells.dtype, pd.DatetimeTZDtype) or cells.dtype.kind == "M":
             return pd.to_datetime(cells).dt.tz_localize(None).dt.normalize().dt.as_unit("ns")
@@ -155,8 +188,9 @@ class Table:
             decimal = self._settle_mark(column, codes, distinct)
         decimal = self.settled.setdefault(column, decimal) if decimal else "point"
         cause = f"is not a number with a decimal {decimal}. Write all of the column one way."
-        self.refuse(_spread(~(point if decimal == "point" else comma), codes), column, cause)
-        values = np.append(numbers.parse(distinct, decimal), np.nan)[codes]
+        fitting = point if decimal == "point" else comma
+        self.refuse(_spread(~fitting, codes), column, cause)
+        values = np.append(numbers.parse(distinct.where(fitting, "nan"), decimal), np.nan)[codes]
         if typed.any():
             values[typed] = cells[typed].astype(float)
         return values
@@ -182,7 +216,7 @@ class Table:
         remedy = self.spelling.remedy("decimal point or comma", "save it without thousands marks")
         if decimal is None:
             cause = f"could have a decimal mark or a thousands mark. {remedy}"
-            self.refuse(_spread(unclear, codes), column, cause)
+            replace(self, flaws=None).refuse(_spread(unclear, codes), column, cause)
         value = numbers.parse(distinct[unclear], str(decimal))[0]
         self.notes.repair(
             f"{self.name}, column {column}: {example!r} was read as {value:g}, to go with the "

@@ -14,6 +14,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from transit_od.adapters.tables.grid import factorize_text
 from transit_od.adapters.tables.numbers import BLANKS
 from transit_od.adapters.tables.table import Table
 from transit_od.window import DAY_S
@@ -28,10 +29,17 @@ _MOMENT = (
     r"(?i)^(?P<date>.*?)(?:^|[T ,]+)(?P<h>\d{1,2}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,]\d+)?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>Z|UTC|GMT)?(?:(?P<zh>[+-]\d\d):?(?P<zm>\d\d)?)?$"
 )
+_PERIOD = "^{0} ?(?:-|–|to) ?{0}$".format(r"(\d\d?)(?:[:.h]?([0-5]\d))?(?::\d\d)?")
 
 
-def local_seconds(table: Table, column: str, zone: Callable[[], str]) -> pd.Series:
-    """Read a column of timestamps or times. Those with an offset from UTC go to the zone."""
+def local_seconds(
+    table: Table, column: str, zone: Callable[[], str], *, plain_seconds: bool = False
+) -> pd.Series:
+    """Read a column of timestamps or times. Those with an offset from UTC go to the zone.
+
+    With ``plain_seconds``, a whole number of up to two days is in seconds after midnight.
+    """
+    table.require_single(column)
     cells = table.frame[column]
     if isinstance(cells.dtype, pd.ArrowDtype) and cells.dtype.kind == "M":
         cells = pa.array(cells).to_pandas()
@@ -68,7 +76,9 @@ def local_seconds(table: Table, column: str, zone: Callable[[], str]) -> pd.Seri
     offset = 3600 * number["zh"] + np.where(west, -60, 60) * number["zm"].fillna(0)
     utc = seconds - offset.fillna(part["zone"].map({"Z": 0, "UTC": 0, "GMT": 0}).astype(float))
     bare = pd.to_numeric(text[seconds.isna()], errors="coerce").reindex(text.index)
-    serial = bare.where(bare.between(*_SERIAL_DAYS))
+    if plain_seconds:
+        seconds = seconds.fillna(bare.where(bare.between(0, 2 * DAY_S) & (bare % 1 == 0)))
+    serial = bare.where(bare.between(*_SERIAL_DAYS) & seconds.isna())
     every = (pd.to_numeric(block.text(column), errors="coerce") for block in table.blocks(column))
     if serial.notna().any() and any((values % 1 > 0).any() for values in chain([bare], every)):
         seconds = seconds.fillna(np.round(DAY_S * (serial - _SERIAL_1970)))
@@ -80,6 +90,39 @@ def local_seconds(table: Table, column: str, zone: Callable[[], str]) -> pd.Seri
     cause = "is not a time. Write it as 2019-02-27 07:15:00, or as 07:15:00."
     table.refuse((text.notna() & seconds.isna()).to_numpy()[codes], column, cause)
     return pd.Series(seconds.to_numpy(float)[codes])
+
+
+def period_end(table: Table, column: str, end: int) -> Table:
+    """Replace periods such as 0700-0715 or 7-8 by their start (``end`` 0) or their end (1)."""
+    if table.frame[column].dtype.kind != "O":
+        return table
+    codes, text = factorize_text(table.frame[column])
+    if not text.str.fullmatch(_PERIOD).any():
+        return table
+    parts = text.str.extract(_PERIOD)
+    times = parts[2 * end] + ":" + parts[2 * end + 1].fillna("00")
+    cells = times.fillna(text).array.take(codes, allow_fill=True)
+    return replace(table, frame=table.frame.assign(**{column: cells}))
+
+
+def hours(table: Table, column: str) -> pd.Series:
+    """Read a column of hours of the day: 7, 07:00, 7 AM or 07:00-08:00."""
+    if table.frame[column].dtype.kind in "iuf":
+        return table.numbers(column)
+    ends = []
+    for end in (0, 1):
+        codes, text = factorize_text(period_end(table, column, end).frame[column])
+        text = text.str.replace(
+            r"(?i)^(\d\d?)(?:[.,]0+|h)?( ?[ap]\.?m\.?)?$", r"\1:00\2", regex=True
+        )
+        cells = pd.DataFrame({column: text.array.take(codes, allow_fill=True)})
+        ends.append(local_seconds(replace(table, frame=cells), column, lambda: "UTC") / 3600)
+    lasts = (ends[1] - ends[0]) % 24
+    header = table.headers.get(column, column)
+    both = f"columns start_time={header} --{table.spelling.flags}-columns end_time={header}"
+    remedy = table.spelling.remedy(both, "give each hour a row")
+    table.refuse((lasts > 0) & ~lasts.between(0.98, 1), column, f"is not one hour. {remedy}")
+    return ends[0].where(ends[0] < CLOCK_ONLY / 3600, ends[0] % 24)
 
 
 def _iso(text: pd.Series) -> pd.Series:
