@@ -105,3 +105,25 @@ def test_thresholds_move_the_verdict():
 def test_an_empty_matrix_still_gets_a_verdict(trips):
     verdict, _ = judge(cells=[("A", "C", *trips, "updated", 2.0, 0.0)])
     assert any(text.startswith(f"Trips went from {trips[0]} to {trips[2]}") for text in verdict)
+
+
+def test_a_cell_that_changed_beyond_belief_is_in_the_headline():
+    steady = [("A", "C", 9000, 9000, 9000, "updated", 2.0, 0.0)]
+    small, guess = ("A", "B", 0.1, 0.1, 5, "updated", 1, 0), ("B", "D", 0, 1, 90, "seeded", 1, 0)
+    assert "fits its counts" in judge(counts("fit", 150, 101), [*steady, small, guess])[0][0]
+    for old, new in ((2, 200), (200, 2)):
+        cells = [*steady, ("A", "D", old, old, new, "updated", 2.0, 0.0)]
+        verdict, cautions = judge(counts("fit", 150, 101), cells)
+        assert verdict[0] == "The updated matrix needs checking: 1 cell changed beyond belief."
+        assert f"went from {old} to {new} trips" in cautions
+        assert judge(GOOD, cells)[0][0].endswith("but 1 cell changed beyond belief.")
+
+
+@pytest.mark.parametrize("role", ["fit", "unmatched"])
+def test_a_counted_place_that_went_unfitted_is_in_the_headline(role):
+    rows = counts("fit", 9000, 9000, observed=9000, size=200)
+    place = ("entries", "D", None, None, None, role, 999)
+    verdict, cautions = judge([*rows, (*place, 300, 0, 0, 0)])
+    assert verdict[0] == "The updated matrix needs checking: 1 counted place went unfitted."
+    assert "300 counted and 0 modelled" in cautions
+    assert "fits its counts" in judge([*rows, (*place, 3, 0, 0, 0)])[0][0]

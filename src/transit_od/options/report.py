@@ -27,6 +27,11 @@ class ReportOptions:
         "The verdict warns when cells change by more than this on average, growth apart.",
         metavar="SHARE",
     )
+    report_cell_factor: float = option(
+        10.0,
+        "The verdict warns of any cell that grows or shrinks more than this many times.",
+        metavar="FACTOR",
+    )
     report_unseen: float = option(
         0.1,
         "The verdict warns when more than this share of the trips crosses no fitted count, or of "
@@ -39,4 +44,5 @@ class ReportOptions:
             require_number(name, getattr(self, name), above=True)
         for name in ("report_band", "report_group_band", "report_unseen"):
             require_number(name, getattr(self, name), high=1)
+        require_number("report_cell_factor", self.report_cell_factor, low=1)
         require_number("report_min_flow", self.report_min_flow)

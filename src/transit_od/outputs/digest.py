@@ -6,6 +6,12 @@ from typing import Any
 
 Summary = Mapping[str, Any]
 Lines = Iterator[tuple[str, str]]
+_COSTS = {
+    "boarding_penalty": "boarding {:.1f} min",
+    "wait_weight": "waiting x{:.2f}",
+    "walk_weight": "walking x{:.2f}",
+    "walk_radius": "walks up to {:,.0f} m",
+}
 
 
 def digest(summary: Summary) -> str:
@@ -15,7 +21,18 @@ def digest(summary: Summary) -> str:
 
 def main_figures(summary: Summary) -> list[tuple[str, str]]:
     """Return the label and the text of each line."""
-    parts = (_network, _trips, _solve, _fit, _counts, _accuracy, _comparison, _notes)
+    parts = (
+        _network,
+        _trips,
+        _solve,
+        _routes,
+        _fit,
+        _counts,
+        _ranges,
+        _accuracy,
+        _comparison,
+        _notes,
+    )
     return [line for part in parts for line in part(summary)]
 
 
@@ -66,6 +83,23 @@ def _solve(summary: Summary) -> Lines:
         yield "Status", f"{summary['status']}: objective {summary['objective']:,.6g}, gap {gap}"
     elif "solver" in summary:
         yield "Method", f"{summary['solver']}, with fixed proportions"
+
+
+def _routes(summary: Summary) -> Lines:
+    settings = summary.get("settings", {})
+    if carried := summary.get("route_choice"):
+        known = f"{carried['segments_carried']:,} of {counted(carried['segments'], 'segment')}"
+        yield (
+            "Routes",
+            f"choice carried over for {known}, {carried['share_carried']:.0%} of the load",
+        )
+    elif learned := settings.get("learned"):
+        yield "Learned", ", ".join(_COSTS[name].format(settings[name]) for name in learned)
+
+
+def _ranges(summary: Summary) -> Lines:
+    if ranges := summary.get("uncertainty"):
+        yield "Ranges", f"{ranges['sure_share']:.0%} of trips are in cells known to within 25%"
 
 
 def _fit(summary: Summary) -> Lines:

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from transit_od.errors import InputError
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence.change import change_figures
+from transit_od.outputs.evidence.failures import failure_figures
 from transit_od.outputs.evidence.fit import fit_figures
 from transit_od.outputs.evidence.measures import Figures
 from transit_od.outputs.evidence.names import Names
@@ -20,7 +21,7 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
     -------
     dict
         Plain values, ready for JSON: ``verdict`` (sentences), ``cautions`` (those of them that
-        are warnings), ``thresholds``, ``fit``, ``change`` and ``unseen``.
+        are warnings), ``thresholds``, ``fit``, ``change``, ``failures`` and ``unseen``.
     """
     if result.od is None or result.counts is None:
         raise InputError("This result has no updated matrix to judge. Run update or solve.")
@@ -34,6 +35,7 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
         "thresholds": asdict(options),
         "fit": fit,
         "change": change,
+        "failures": failure_figures(result, options),
         "unseen": unseen_figures(result, names),
     }
     sentences = verdict(figures, result.summary, options)

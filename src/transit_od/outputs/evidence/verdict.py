@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from transit_od.options.report import ReportOptions
+from transit_od.outputs.evidence.failures import failure_warnings
 from transit_od.outputs.evidence.measures import Figures
 from transit_od.outputs.evidence.wording import fixed, percent, plural, riders
 
@@ -24,7 +25,8 @@ def verdict(figures: Figures, summary: dict[str, Any], options: ReportOptions) -
     fitted, withheld = figures["fit"]["fitted"], figures["fit"]["withheld"]
     synthetic = bool(summary.get("synthetic_reference"))
     return [
-        _headline(fitted, withheld, synthetic, options),
+        _headline(fitted, withheld, synthetic, _failed(figures["failures"], summary), options),
+        *(Sentence(text, True) for text in failure_warnings(figures["failures"])),
         *_on_fit(fitted, withheld, options),
         *_on_change(figures["change"], synthetic, options),
         *_on_unseen(figures["unseen"], options),
@@ -45,14 +47,32 @@ def _poor(scores: Figures, options: ReportOptions) -> bool:
     return bool(scores["after"]["rmse"] > allowed + 1e-6)
 
 
+def _failed(failures: Figures, summary: dict[str, Any]) -> str:
+    """Return what went wrong in a part of the matrix, as a clause, or nothing."""
+    sizes = {
+        ("cell", "changed beyond belief"): failures["cells"]["size"],
+        ("counted place", "went unfitted"): failures["places"]["size"],
+        ("route", "could not be fitted"): len(
+            summary.get("settings", {}).get("unexplained_routes", ())
+        ),
+    }
+    return " and ".join(f"{plural(n, noun)} {verb}" for (noun, verb), n in sizes.items() if n)
+
+
 def _headline(
-    fitted: Figures | None, withheld: Figures | None, synthetic: bool, options: ReportOptions
+    fitted: Figures | None,
+    withheld: Figures | None,
+    synthetic: bool,
+    failed: str,
+    options: ReportOptions,
 ) -> Sentence:
     if fitted is None:
         return Sentence("No count could be fitted, so this matrix is not an update.", True)
     new = "The synthetic matrix" if synthetic else "The updated matrix"
     old = "the first guess" if synthetic else "the old one"
     if withheld is None:
+        if failed:
+            return Sentence(f"{new} needs checking: {failed}.", True)
         if _poor(fitted, options):
             return Sentence(f"{new} fits its counts poorly, and has had no other test.", True)
         return Sentence(f"{new} fits its counts, but has had no independent test.", True)
@@ -61,7 +81,9 @@ def _headline(
     if poor and trend == 0:
         comparison = "no better than"
     rest = ""
-    if trend < 0 and poor:
+    if failed:
+        rest = f", {'but' if trend < 0 else 'and'} {failed}"
+    elif trend < 0 and poor:
         rest = ", but the error is still large"
     elif trend < 0 and _trend(withheld, "scaled") >= 0:
         rest = ", but plain scaling does as well"

@@ -42,6 +42,7 @@ def render_report(result: Any) -> str:
     figures = stored_evidence(result)
     data = {**payload(result, names), "band": figures["thresholds"]["report_band"]}
     values = {"evidence": figures, "has_network": data["network"] is not None, "sketch": None}
+    values["names"] = names
     if result.summary.get("uncertainty") and values["has_network"]:
         values |= marks.ranges(result, names)
     return _page("page.html.j2", result, data, values)
@@ -80,7 +81,9 @@ def _record(summary: dict[str, Any]) -> dict[str, Any]:
     options = summary.get("options", {})
     return {
         "Input files, with the start of their SHA-256": described,
-        "Settings that the solver used": summary.get("settings"),
+        "Settings that the solver used": {
+            k: v for k, v in summary.get("settings", {}).items() if k != "route_weights"
+        },
         "Options": {key: value for key, value in options.items() if key not in (*inputs, "out")},
     }
 

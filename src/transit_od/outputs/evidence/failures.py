@@ -1,0 +1,82 @@
+"""Local failures, which an error over all counts or all cells hides."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from transit_od.options.report import ReportOptions
+from transit_od.outputs.evidence.change import LARGEST, pair_records
+from transit_od.outputs.evidence.measures import Figures, geh, ratio
+from transit_od.outputs.evidence.names import Names
+from transit_od.outputs.evidence.tables import Tables, floats, texts
+from transit_od.outputs.evidence.wording import percent, plural, riders
+
+MISSED_BY = 2.0
+"""A place is unfitted if its modelled riders are this many times too few or too many."""
+
+
+def failure_figures(result: Tables, options: ReportOptions) -> Figures:
+    """Find the cells that changed beyond belief, and the counted places that went unfitted."""
+    names = Names(result)
+    return {
+        "cells": _cells(result.od, options.report_cell_factor, names),
+        "places": _places(result.counts, result.summary.get("window_hours"), options, names),
+    }
+
+
+def failure_warnings(failures: Figures) -> Iterator[str]:
+    """Say what failed, with the worst case."""
+    if (cells := failures["cells"])["size"]:
+        worst = cells["worst"][0]
+        yield (
+            f"{plural(cells['size'], 'cell')} changed more than {cells['factor']:g}-fold, growth "
+            f"apart: {worst['name']} went from {riders(worst['scaled_reference'])} to "
+            f"{riders(worst['estimate'])} trips. Check the counts and the network there before "
+            "you use the matrix."
+        )
+    if (places := failures["places"])["size"]:
+        worst = places["worst"][0]
+        yield (
+            f"{plural(places['size'], 'counted place')} went unfitted, with "
+            f"{percent(places['share'])} of the counted riders. The worst is {worst['name']}: "
+            f"{riders(worst['observed'])} counted and {riders(worst['after'])} modelled. Check "
+            "those counts, and that the reference and the network have those riders' journeys."
+        )
+
+
+def _cells(od: pd.DataFrame, factor: float, names: Names) -> Figures:
+    """A first guess may change freely. One trip on each side lets small cells change freely too."""
+    old, new = floats(od, "scaled_reference"), floats(od, "estimate")
+    changed = np.maximum(old, new) + 1 > factor * (np.minimum(old, new) + 1)
+    rows = np.flatnonzero(changed & (od["status"] == "updated").to_numpy(bool))
+    worst = od.iloc[rows[np.argsort(-abs(new - old)[rows], kind="stable")[:LARGEST]]]
+    records = pair_records(worst, ("scaled_reference", "estimate"), names)
+    return {"size": len(rows), "factor": factor, "worst": records}
+
+
+def _places(
+    counts: pd.DataFrame, hours: float | None, options: ReportOptions, names: Names
+) -> Figures:
+    """Add up each stop's counts of each kind, those that no trip crosses included."""
+    counts = counts[(counts["role"] != "validation") & counts["after"].notna()]
+    if "observation" in counts:
+        counts = counts.drop_duplicates("observation")
+    keys = ["group", "segment_id", "kind", "stop_id"]
+    table = pd.DataFrame({key: texts(counts, key) for key in keys}, dtype=object)
+    table["route_id"] = np.where(table["stop_id"] == "", texts(counts, "route_id"), "")
+    table = table.assign(observed=floats(counts, "observed"), after=floats(counts, "after"))
+    places = table.groupby([*keys, "route_id"], as_index=False).sum()
+    observed, after = floats(places, "observed"), floats(places, "after")
+    score = geh(observed, after) / (hours or 1) ** 0.5
+    far = np.maximum(observed, after) > MISSED_BY * np.minimum(observed, after)
+    rows = np.flatnonzero(far & (score > options.report_geh))
+    worst = places.iloc[rows[np.argsort(-score[rows], kind="stable")[:LARGEST]]]
+    records = worst[["observed", "after"]].assign(name=names.counts(worst)).to_dict("records")
+    return {
+        "size": len(
+            places.iloc[rows].drop_duplicates(["group", "segment_id", "stop_id", "route_id"])
+        ),
+        "share": ratio(observed[rows].sum(), observed.sum()),
+        "worst": records,
+    }
