@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.demand import towns
-from transit_od.demand import seeding
+from transit_od.demand import candidates, seeding
 from transit_od.demand.seeding import seed_new_places
 from transit_od.notes import Notes
 
@@ -44,8 +44,7 @@ def test_an_extension_takes_its_neighbours_pattern_and_its_own_size(net, kinds, 
     old = cells[~cells["seeded"]]
     assert old["prior"].to_dict() == old["reference"].to_dict() == without(missing)
     assert (cells.loc[cells["seeded"], "reference"] == 0).all()
-    # The seed's level is the reference's, which lacks about half of the counted riders.
-    assert 250 < cells.loc["F", "prior"].sum() <= 560
+    assert cells.loc["F", "prior"].sum() == pytest.approx(560, rel=0.25)
     assert cells.loc[("F", "A"), "prior"] > 3 * cells.loc[("F", "B"), "prior"] > 0
     assert "'F'" in notes.warnings[0]
 
@@ -55,6 +54,43 @@ def test_a_row_of_zeros_is_seeded_in_place(net):
     cells = seed(net, reference, towns.line_counts(LINE, TRUTH, "entries"))
     assert len(cells) == len(TRUTH)
     assert cells["seeded"].sum() == 10
+
+
+@pytest.mark.parametrize("kinds", [("entries", "exits"), ("load",)])
+def test_stray_cells_do_not_hide_a_new_place(net, kinds):
+    stray = {("F", "B"): 0.5, ("C", "E"): 0.25}
+    rows = towns.line_counts(LINE, TRUTH, *kinds)
+    cells, clean = (seed(net, without("EF") | extra, rows) for extra in (stray, {}))
+    assert cells["prior"].to_dict() == pytest.approx(clean["prior"].to_dict(), rel=0.01)
+    assert cells.loc[list(stray), "reference"].tolist() == [0.5, 0.25]
+
+
+def test_a_small_place_that_stays_small_is_left_alone(net):
+    small = without("F") | {("F", "A"): 3, ("A", "F"): 3}
+    now = small | {("F", "A"): 12, ("A", "F"): 12}
+    assert not seed(net, small, towns.line_counts(LINE, now, "entries", "exits"))["seeded"].any()
+
+
+def test_a_new_line_has_short_trips_of_its_own(tmp_path):
+    line = "ABCDEFGHIJKLMN"
+    net = towns.network(tmp_path, R=line)
+    truth = {(a, b): 500 * 0.7 ** abs(ord(a) - ord(b)) for a, b in permutations(line, 2)}
+    old = {pair: trips / 2 for pair, trips in truth.items() if max(pair) < "K"}
+    cells = seed(net, old, towns.line_counts(line, truth, "entries", "exits"))
+    # Seeds are at the reference's level, which is half of today's.
+    for pair in [("N", "M"), ("N", "K"), ("L", "J"), ("G", "M")]:
+        assert cells.loc[pair, "prior"] == pytest.approx(truth[pair] / 2, rel=0.3)
+
+
+def test_seeds_are_free_as_far_as_the_old_cells_have_stood_still(net):
+    def price(now):
+        cells = seed(net, without("F"), towns.line_counts(LINE, now, "entries", "exits"))
+        assert (cells.loc[~cells["seeded"], "price"] == 1).all()
+        return cells.loc[("F", "A"), "price"]
+
+    factors = dict(zip(LINE, (1, 3, 0.3, 2, 0.5, 1), strict=True))
+    assert price(TRUTH) == seeding.LEAST_PRICE
+    assert price({(a, b): n * factors[a] * factors[b] for (a, b), n in TRUTH.items()}) > 0.5
 
 
 def test_one_load_on_an_extension_is_enough(net):
@@ -95,7 +131,7 @@ def test_a_zone_matrix_gains_only_zones(tmp_path):
     reference = dict.fromkeys(permutations("abc", 2), 100)
     rows = towns.line_counts(LINE, TRUTH, "boardings", "alightings")
     assert new_places(seed(net, reference, rows)) == {"f"}
-    assert not seed(net, reference | {"fa": 1}, rows)["seeded"].any()
+    assert not seed(net, reference | {"fa": 300}, rows)["seeded"].any()
 
 
 def test_frozen_cells_are_not_seeded(net):
@@ -107,9 +143,10 @@ def test_frozen_cells_are_not_seeded(net):
 
 def test_seeding_is_bounded(net, monkeypatch):
     rows = towns.line_counts(LINE, TRUTH, "entries", "exits")
-    monkeypatch.setattr(seeding, "MAX_SEEDED_CELLS", 2)
+    monkeypatch.setattr(candidates, "MAX_EMPTY_PAIRS", 6)
     cells = seed(net, without("F"), rows)
-    assert set(cells[cells["seeded"]].index) == {("A", "F"), ("F", "A")}
+    assert 2 <= cells["seeded"].sum() < 10
+    assert cells.loc["F", "prior"].sum() == pytest.approx(560, rel=0.1)
     monkeypatch.setattr(seeding, "MAX_NEW_PLACES", 1)
     notes = Notes()
     assert not seed(net, without("EF"), rows, notes)["seeded"].any()

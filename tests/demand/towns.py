@@ -6,7 +6,7 @@ import pandas as pd
 from tests.network import feeds
 from transit_od.adapters.matrices import read_frozen
 from transit_od.counts import read_counts
-from transit_od.demand.cells import place_cells
+from transit_od.demand.cells import as_given, place_cells
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
 from transit_od.options.matrices import MatrixOptions
@@ -38,7 +38,8 @@ def frozen(**options):
 
 
 def cells(trips, net, notes=None, **options):
-    return place_cells(matrix(trips), net, frozen(**options), notes or Notes(), name="od")
+    table = trips if isinstance(trips, pd.DataFrame) else matrix(trips)
+    return as_given(place_cells(table, net, frozen(**options), notes or Notes(), name="od"))
 
 
 def line_counts(line, trips, *kinds):

@@ -27,12 +27,14 @@ def place_cells(
     DataFrame
         Every cell: ``origin`` and ``destination`` (as the feed or the zones spell them),
         ``reference``, ``origin_node`` and ``destination_node`` (-1 if none), ``status`` ("" for a
-        cell to assign, "same_place" or "unreachable") and ``frozen``.
+        cell to assign, "same_place" or "unreachable") and ``frozen``. A sample keeps its
+        ``squares``: the sum of the squared weights of a cell's records.
     """
     matches = _match_places(matrix, network)
     _report_matches(matrix, matches, network, name, notes)
     matrix = merge_cells(rename_places(matrix, matches["id"].dropna()), name, notes)
-    cells = matrix[[*ENDS, "trips"]].rename(columns={"trips": "reference"}).reset_index(drop=True)
+    cells = matrix.filter([*ENDS, "trips", "squares"]).reset_index(drop=True)
+    cells = cells.rename(columns={"trips": "reference"})
     places = pd.Index(network.places["place"])
     for end in ENDS:
         nodes = np.append(network.places[f"{end}_node"].to_numpy(np.int64), -1)
@@ -44,6 +46,44 @@ def place_cells(
     cells["status"] = kinds.take(np.select([same, placed], [0, 1], 2))
     cells["frozen"] = frozen_cells(cells, frozen, notes, network)
     return cells
+
+
+def as_given(cells: pd.DataFrame) -> pd.DataFrame:
+    """Add the columns that smoothing and seeding change, as they are for a complete matrix.
+
+    ``prior`` is where the fit starts, and ``prior_variance`` its relative variance from sampling
+    or guessing. ``sample_weight`` is the trips that an interview stands for. ``price`` is what
+    changing the cell costs, against 1, and ``seeded`` marks the cells of new places.
+    """
+    return cells.assign(
+        prior=cells["reference"], prior_variance=0.0, sample_weight=0.0, price=1.0, seeded=False
+    )
+
+
+def with_guesses(
+    cells: pd.DataFrame, guesses: pd.DataFrame, network: Network, frozen: Frozen | None
+) -> tuple[pd.DataFrame, Bools]:
+    """Set some columns of some cells, adding those that are not listed. Tell which were set.
+
+    The ends of ``guesses`` are rows of the network's places. Frozen cells are left out, even
+    where the reference does not list them.
+    """
+    places, nodes = network.places, [f"{end}_node" for end in ENDS]
+    new = pd.DataFrame({end: places["place"].array.take(guesses[end].to_numpy()) for end in ENDS})
+    for end, node in zip(ENDS, nodes, strict=True):
+        new[node] = places[node].to_numpy()[guesses[end]]
+    listed = np.flatnonzero(cells["status"] == "")
+    keys = pd.MultiIndex.from_frame(cells[nodes].iloc[listed])
+    row = np.append(listed, -1)[keys.get_indexer(pd.MultiIndex.from_frame(new[nodes]))]
+    together = pd.concat([new[ENDS], cells[ENDS]])
+    free = ~frozen_cells(together, frozen, Notes(), network)[: len(new)]
+    added = free & (row < 0)
+    row[added] = len(cells) + np.arange(added.sum())
+    blank = as_given(new[added].assign(reference=0.0, status="", frozen=False))
+    cells = pd.concat([cells, blank], ignore_index=True)
+    for column in guesses.columns.difference(ENDS):
+        cells.loc[row[free], column] = guesses[column].to_numpy()[free]
+    return cells, np.isin(np.arange(len(cells)), row[free])
 
 
 def frozen_cells(

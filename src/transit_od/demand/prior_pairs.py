@@ -37,7 +37,7 @@ def riding_pairs(edges: StopEdges, places: pd.DataFrame, ends: Floats, threads: 
     """
     starts, finishes = np.flatnonzero(ends[0] > 0), np.flatnonzero(ends[1] > 0)
     origins, destinations = (places[f"{end}_node"].to_numpy() for end in ("origin", "destination"))
-    graphs = edges.network.graph, _riding_graph(edges)
+    graphs = edges.network.graph, riding_graph(edges)
     each = max(MAX_PAIRS / max(len(finishes), 1), 1)
     random, parts = np.random.default_rng(0), []
     blocks = max(len(starts) * len(finishes) // BLOCK_CELLS, 0) + 1
@@ -52,7 +52,7 @@ def riding_pairs(edges: StopEdges, places: pd.DataFrame, ends: Floats, threads: 
         fit[fit < LEAST_FIT] = 0
         usual = (cost * fit).sum(axis=1, keepdims=True) / (fit.sum(axis=1, keepdims=True) + 1e-9)
         size = fit * np.sqrt(ends[0][starts]) * np.exp(-2 * cost / np.maximum(usual, 1))
-        chance = _chances(size, each)
+        chance = chances(size, each)
         # Systematic sampling: each destination keeps its quota, and each pair has its chance.
         passed = np.floor(np.cumsum(chance, axis=1) + random.random((len(block), 1)))
         row, column = np.nonzero(np.diff(passed, axis=1, prepend=0))
@@ -61,7 +61,7 @@ def riding_pairs(edges: StopEdges, places: pd.DataFrame, ends: Floats, threads: 
     return Pairs(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 
 
-def _chances(size: Floats, quota: float) -> Floats:
+def chances(size: Floats, quota: Floats | float) -> Floats:
     """Return chances in proportion to size, none above 1, that add up to the quota in each row."""
     certain = (size > 0) & ((size > 0).sum(axis=1, keepdims=True) <= quota)
     while True:
@@ -73,7 +73,7 @@ def _chances(size: Floats, quota: float) -> Floats:
         certain |= chance > 1
 
 
-def _riding_graph(edges: StopEdges) -> RoutingGraph:
+def riding_graph(edges: StopEdges, extra_boarding_min: float = 0.0) -> RoutingGraph:
     """Return the graph in which a journey begins by boarding and ends on alighting."""
     graph = edges.network.graph
     before = int(max(graph.tail.max(), graph.head.max())) + 1
@@ -85,6 +85,6 @@ def _riding_graph(edges: StopEdges) -> RoutingGraph:
     return RoutingGraph(
         np.concatenate([tail, before + edges.stop[board], tail[alight]]),
         np.concatenate([head, head[board], after + edges.stop[alight]]),
-        graph.cost_min[rows],
+        (graph.cost_min + extra_boarding_min * (edges.kind == "board"))[rows],
         graph.frequency[rows],
     )

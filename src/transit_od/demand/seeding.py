@@ -1,4 +1,4 @@
-"""Trips for places that have counts, but none in the reference."""
+"""Trips for places that have counts, but next to none in the reference."""
 
 from __future__ import annotations
 
@@ -8,25 +8,29 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array, diags_array
 
-from transit_od.arrays import Bools, Floats, Ints
+from transit_od.arrays import Bools, Floats
 from transit_od.assignment.assign import expected_costs
 from transit_od.demand.balancing import balance
-from transit_od.demand.cells import frozen_cells
-from transit_od.demand.new_places import unexplained_ends
+from transit_od.demand.candidates import Candidates, candidate_pairs
+from transit_od.demand.cells import with_guesses
+from transit_od.demand.gravity import fit_gravity
+from transit_od.demand.neighbours import sums_nearby
+from transit_od.demand.new_places import NewPlaces, edge_flows, find_new_places, growth_since
+from transit_od.demand.places import between_places, trip_ends
 from transit_od.demand.trip_ends import StopEdges
 from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
-from transit_od.pairs import ENDS, Frozen
+from transit_od.pairs import Frozen
 
 if TYPE_CHECKING:
     from transit_od.network.model import Network
 
-NEIGHBOURS = 3
+NEIGHBOURS = 2
 MAX_NEW_PLACES = 500
-MAX_SEEDED_CELLS = 50_000
-FLOOR = 0.01
-"""The affinity of two places whose neighbours exchange no trips, against 1 on average."""
+LEAST_PRICE = 0.1
+LIKENESS = 0.85
+"""A new place departs from the gravity model as its neighbours do, to this power."""
 
 
 def seed_new_places(
@@ -38,129 +42,115 @@ def seed_new_places(
     frozen: Frozen | None = None,
     threads: int = 1,
 ) -> pd.DataFrame:
-    """Give a new place its neighbours' pattern of trips, scaled to its own counts.
+    """Give a new place trips by distance and by its neighbours' pattern, scaled to its counts.
 
     Parameters
     ----------
     cells
-        From :func:`transit_od.demand.cells.place_cells`.
+        With the columns of :func:`transit_od.demand.cells.as_given`.
     frozen
         These cells are not seeded, even where the reference does not list them.
 
     Returns
     -------
     DataFrame
-        The cells, then new ones with a ``reference`` of 0. ``seeded`` marks those seeded, and
-        ``prior`` is the seed or else the reference. Seeds are at the reference's level of
+        The cells, then new ones with a ``reference`` of 0. Seeds are at the reference's level of
         demand, so that one growth factor serves both.
     """
-    cells = cells.assign(seeded=False, prior=cells["reference"])
-    places = network.places
-    trips = _old_trips(cells, places)
-    old = trips.sum(axis=0) + trips.sum(axis=1) > 0
-    if not old.any() or not len(counts):
+    edges, places = StopEdges.of(network), network.places
+    found = find_new_places(cells, edges, counts, threads)
+    if found is None:
         return cells
-    ends = unexplained_ends(cells, StopEdges.of(network), counts, old, threads=threads)
-    new = ends.sum(axis=0) > 0
+    new = found.ends.sum(axis=0) > 0
     names = some(places["place"][new], 8)
-    if new.sum() > min(MAX_NEW_PLACES, max(old.sum(), 10)):
+    if new.sum() > min(MAX_NEW_PLACES, max(found.old.sum(), 10)):
         notes.warn(
             f"{new.sum():,} places have counts but no trips in the reference ({names}), against "
-            f"{old.sum():,} with trips: too many to seed. If the reference's places stand for "
-            "areas, give them as --zones; if it is only a part, try leaving out --reference."
+            f"{found.old.sum():,} with trips: too many to seed. If the reference's places stand "
+            "for areas, give them as --zones; if it is only a part, try leaving out --reference."
         )
         return cells
-    if not new.any():
-        return cells
-    seeds = _seeds(trips, ends, old, network, threads)
-    together = pd.concat([seeds[ENDS], cells[ENDS]])
-    blocked = frozen_cells(together, frozen, Notes(), network)[: len(seeds)]
-    keys = pd.MultiIndex.from_frame(cells[ENDS])
-    row = keys.get_indexer(pd.MultiIndex.from_frame(seeds[ENDS]))
-    blocked |= np.append(cells["frozen"], False)[row]
-    seeds, row = seeds[~blocked], row[~blocked]
-    if seeds.empty:
+    kept = diags_array(1.0 * ~new)
+    trips = (kept @ between_places(cells, "prior", places) @ kept).tocsr()
+    seeds = _seeds(edges, trips, found, threads)
+    if len(seeds):
+        guessed = csr_array((seeds["prior"], (seeds["origin"], seeds["destination"])), trips.shape)
+        old_riders, new_riders = (
+            counts.matrix @ edge_flows(network, part, threads) for part in (trips, guessed)
+        )
+        growth = growth_since(counts.observed - new_riders, old_riders)
+        share = guessed.sum() / (guessed.sum() + growth * trips.sum())
+        price = _price(share, counts.observed, growth * old_riders, new_riders)
+        seeds = seeds.assign(prior=seeds["prior"] / growth, price=price)
+    cells, seeded = with_guesses(cells, seeds.assign(seeded=True), network, frozen)
+    if not seeded.any():
         notes.warn(f"{names} have counts but no trips, and no cell of theirs can be seeded.")
         return cells
     notes.warn(
-        f"The reference has no trips at {names}, where riders are counted. {len(seeds):,} cells "
-        "were seeded from their neighbours, and are marked so. --no-seed-places turns this off."
+        f"The reference has no trips, or next to none, at {names}, where riders are counted. "
+        f"{seeded.sum():,} cells were seeded by distance and from their neighbours, and are "
+        "marked so. --no-seed-places turns this off."
     )
-    listed = cells.index[row[row >= 0]]
-    cells.loc[listed, "prior"] = seeds["prior"].to_numpy()[row >= 0]
-    cells.loc[listed, "seeded"] = True
-    added = seeds[row < 0].assign(reference=0.0, status="", frozen=False, seeded=True)
-    return pd.concat([cells, added], ignore_index=True)
+    return cells
 
 
-def _old_trips(cells: pd.DataFrame, places: pd.DataFrame) -> csr_array:
-    """Return the reference between the network's places."""
-    used = cells[(cells["status"] == "") & (cells["reference"] > 0)]
-    ends = tuple(pd.Index(places[f"{end}_node"]).get_indexer(used[f"{end}_node"]) for end in ENDS)
-    return csr_array((used["reference"].to_numpy(float), ends), shape=(len(places),) * 2)
+def _seeds(edges: StopEdges, trips: csr_array, found: NewPlaces, threads: int) -> pd.DataFrame:
+    """Return the cells of the new places, in counted riders, and how far such guesses stray."""
+    size, riders = trip_ends(trips).sum(axis=0), found.ends.sum(axis=0)
+    known, new = size > 0, riders > 0
+    # Where pairs are drawn, the new places get a good share of them however small they are.
+    pairs = candidate_pairs(edges, trips, size + riders * size.sum() / riders.sum(), threads)
+    guessed = new[pairs.origin] | new[pairs.destination]
+    weight, variance = pairs.stands_for, 1.0
+    if pairs.trips.any():
+        gravity = fit_gravity(pairs, pairs.trips, known)
+        like = _nearest_old(edges.network, new, known, found.old, threads)
+        weight = weight * gravity * _as_the_neighbours(pairs, gravity * ~guessed, like)
+        share = pairs.stands_for * ~guessed
+        variance = share @ (pairs.trips - gravity) ** 2 / (share @ gravity**2)
+    origin, destination = pairs.origin[guessed], pairs.destination[guessed]
+    # The model has no size for a new place: balancing finds it, beside those of the old ones.
+    ends = np.where(new, found.ends / found.growth, np.nan)
+    prior = found.growth * balance(weight[guessed], origin, destination, ends)
+    seeds = pd.DataFrame({"origin": origin, "destination": destination, "prior": prior})
+    return seeds[prior > 0].assign(prior_variance=variance, sample_weight=0.0)
 
 
-def _seeds(
-    trips: csr_array, ends: Floats, old: Bools, network: Network, threads: int
-) -> pd.DataFrame:
-    """Return the cells from and to the places that have ``ends``, with their ``prior``."""
-    active = np.flatnonzero(old | (ends.sum(axis=0) > 0))
-    places, trips, ends = network.places.iloc[active], trips[active][:, active], ends[:, active]
-    new = np.flatnonzero(~old[active])
-    origins, destinations = (places[f"{end}_node"].to_numpy() for end in ENDS)
-    outward = expected_costs(network.graph, origins[new], destinations, threads=threads)
-    inward = expected_costs(network.graph, origins, destinations[new], threads=threads).T
+def _nearest_old(network: Network, new: Bools, known: Bools, old: Bools, threads: int) -> csr_array:
+    """Return places by places: a known one is itself, and a new one its nearest, by 1 / cost²."""
+    places, rows, columns = network.places, np.flatnonzero(new), np.flatnonzero(old & known)
+    start, end = (places[f"{end}_node"].to_numpy() for end in ("origin", "destination"))
+    outward = expected_costs(network.graph, start[rows], end[columns], threads=threads)
+    inward = expected_costs(network.graph, start[columns], end[rows], threads=threads).T
+    nearness = 1 / np.maximum(np.minimum(outward, inward), 1.0) ** 2
+    best = np.argsort(-nearness, axis=1, kind="stable")[:, :NEIGHBOURS]
+    weight = np.take_along_axis(nearness, best, axis=1)
+    weight /= np.maximum(weight.sum(axis=1, keepdims=True), 1e-300)
+    entries = np.repeat(rows, best.shape[1]), columns[best].ravel()
+    borrowed = csr_array((weight.ravel(), entries), (len(places),) * 2)
+    return (borrowed + diags_array(1.0 * known)).tocsr()
 
-    # Affinity: a cell over what it would be if riders chose destinations at random.
-    sizes = np.array([trips.sum(axis=1), trips.sum(axis=0)])
-    per_trip = [diags_array(1 / np.maximum(size, 1e-12)) for size in sizes]
-    affinity = per_trip[0] @ trips @ per_trip[1] * trips.sum()
-    like_origin = _neighbours(outward, new, sizes[0] > 0)
-    like_destination = _neighbours(inward, new, sizes[1] > 0)
-    sizes[:, new] = ends[:, new]
-    rows = _borrowed(affinity, like_origin[new], like_destination) * sizes[1] * np.isfinite(outward)
-    columns = _borrowed(affinity.T, like_destination[new], like_origin) * sizes[0]
-    columns *= np.isfinite(inward) & old[active]
-    rows[np.arange(len(new)), new] = 0
 
-    most = max(MAX_SEEDED_CELLS // (2 * len(new)), 1)
-    row, to = _largest(rows * sizes[0][new, None], most)
-    column, start = _largest(columns * sizes[1][new, None], most)
-    origin, destination = np.append(new[row], start), np.append(to, new[column])
-    weight = np.append(
-        rows[row, to] * sizes[0][new[row]], columns[column, start] * sizes[1][new[column]]
+def _as_the_neighbours(pairs: Candidates, gravity: Floats, like: csr_array) -> Floats:
+    """Return how far the trips between each pair's neighbours exceed the gravity model's."""
+    found, expected = (
+        sums_nearby(pairs.matrix(values), like, pairs.origin, pairs.destination)[1]
+        for values in (pairs.trips, gravity)
     )
-    prior = balance(weight / trips.sum(), origin, destination, np.where(old[active], np.nan, ends))
-    ids = places["place"].array
-    return pd.DataFrame(
-        {
-            "origin": ids.take(origin),
-            "destination": ids.take(destination),
-            "origin_node": origins[origin],
-            "destination_node": destinations[destination],
-            "prior": prior,
-        }
-    )
+    # A few riders' difference says little.
+    few = 0.02 * pairs.trips[pairs.trips > 0].mean()
+    return ((found + few) / (expected + few)) ** LIKENESS
 
 
-def _neighbours(cost: Floats, new: Ints, has_trips: Bools) -> csr_array:
-    """Return places by places: the weights of each new one's nearest old ones, by 1 / cost²."""
-    nearness = has_trips / np.maximum(cost, 1.0) ** 2
-    row, neighbour = _largest(nearness, NEIGHBOURS)
-    weight = nearness[row, neighbour] / np.bincount(row, nearness[row, neighbour])[row]
-    borrowed = csr_array((weight, (new[row], neighbour)), shape=(len(has_trips),) * 2)
-    return (borrowed + diags_array(has_trips.astype(float))).tocsr()
+def _price(share: float, counted: Floats, old_riders: Floats, new_riders: Floats) -> float:
+    """Return what changing a seed costs, against 1 for a cell of the reference.
 
-
-def _borrowed(affinity: csr_array, of_new: csr_array, of_all: csr_array) -> Floats:
-    """Return the mean affinity of two places' neighbours, leaving out a neighbour with itself."""
-    apart = 1 - (of_new @ of_all.T).toarray()
-    return FLOOR + (of_new @ affinity @ of_all.T).toarray() / np.maximum(apart, 1e-9)
-
-
-def _largest(values: Floats, most: int) -> tuple[Ints, Ints]:
-    """Return where the largest few positive values of each row are."""
-    keep = np.zeros(values.shape, dtype=bool)
-    np.put_along_axis(keep, np.argsort(-values, axis=1, kind="stable")[:, :most], True, axis=1)
-    row, column = np.nonzero(keep & (values > 0))
-    return row, column
+    A count that the matrix misses is put down to the seeds as far as their share of all trips
+    outweighs the change that the old trips show, on the counts that are mostly theirs.
+    """
+    theirs = (old_riders > new_riders) & (counted > 0)
+    if not theirs.any():
+        return 1.0
+    misses = np.log(counted[theirs] / (old_riders + new_riders)[theirs])
+    change = 1.48 * np.median(np.abs(misses - np.median(misses)))  # A robust standard deviation.
+    return max(float(change**2 / (change**2 + share**2 + 1e-12)), LEAST_PRICE)

@@ -1,7 +1,9 @@
 """Options of what is made of the old matrix before it is updated."""
 
 from dataclasses import dataclass
+from numbers import Real
 
+from transit_od.errors import InputError
 from transit_od.options.fields import option, require_choice
 
 
@@ -20,5 +22,19 @@ class SeedingOptions:
 class ReferenceOptions(SeedingOptions):
     """How an update fills the gaps of its reference."""
 
+    reference_sample: int | str | None = option(
+        None,
+        "The number of interviews that the reference was expanded from, so that it is smoothed; "
+        "none for a complete matrix. By default auto, which tells from the reference itself, but "
+        "none with --bounds, --preset paper or another --method.",
+        metavar="auto|N|none",
+    )
+
     def __post_init__(self) -> None:
+        sample = self.reference_sample
+        whole = isinstance(sample, Real) and not isinstance(sample, bool) and sample % 1 == 0
+        if sample not in (None, "auto", "none") and not (whole and float(sample) >= 1):
+            raise InputError(
+                f"--reference-sample is {sample!r}. Give a number of interviews, auto or none."
+            )
         require_choice("seed_places", self.seed_places, (True, False))

@@ -1,17 +1,19 @@
 """From the old matrix, or from none, to the cells that an update starts from."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
 
-from transit_od.demand.cells import place_cells
+from transit_od.demand.cells import as_given, place_cells
 from transit_od.demand.prior import synthetic_prior
 from transit_od.demand.seeding import seed_new_places
+from transit_od.demand.survey import Sample, smooth_survey
+from transit_od.errors import InputError
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
-from transit_od.options.reference import ReferenceOptions
+from transit_od.options.commands import Settings
 from transit_od.pairs import Frozen
 from transit_od.pipeline.matrix import Matrix
 from transit_od.progress import timed
@@ -19,15 +21,20 @@ from transit_od.progress import timed
 
 @dataclass(frozen=True)
 class Reference:
-    """Cells as ``demand.cells.place_cells`` describes them, and whether they are modelled."""
+    """Cells, whether they are modelled, and the sample that they were smoothed from.
+
+    ``demand.cells.place_cells`` and ``as_given`` describe the cells' columns.
+    """
 
     cells: pd.DataFrame
     synthetic: bool
+    sample: Sample | None = None
 
     @property
     def figures(self) -> dict[str, Any]:
         """What the summary says of the reference."""
-        return {"synthetic_reference": self.synthetic}
+        sample = None if self.sample is None else asdict(self.sample)
+        return {"synthetic_reference": self.synthetic, "reference_sample": sample}
 
 
 def starting_cells(
@@ -35,18 +42,34 @@ def starting_cells(
     frozen: Frozen | None,
     network: Network,
     fitted: Counts,
-    options: ReferenceOptions,
+    settings: Settings,
     notes: Notes,
-    threads: int = 1,
 ) -> Reference:
-    """Return the cells to update: the matrix with its new places seeded, or a synthetic one."""
+    """Return the cells to update: the matrix, smoothed and seeded, or a synthetic one."""
+    threads, asked, sample = settings.threads, _sample_option(settings), None
     if matrix is None:
+        if not isinstance(asked, str):
+            raise InputError("--reference-sample needs --reference. Give both, or neither.")
         with timed("matrix", "Making a synthetic reference"):
             trips = synthetic_prior(network, fitted, notes, threads=threads)
             cells = place_cells(trips, network, frozen, notes, name="the synthetic reference")
-        return Reference(cells, synthetic=True)
+        return Reference(as_given(cells), synthetic=True)
     with timed("matrix", "Placing the matrix"):
-        cells = place_cells(matrix.trips, network, frozen, notes, name=matrix.name)
-        if options.seed_places:
+        cells = as_given(place_cells(matrix.trips, network, frozen, notes, name=matrix.name))
+        if asked != "none" and not (asked == "auto" and matrix.synthetic):
+            interviews = None if asked == "auto" else int(asked)
+            fill = settings.model.bounds is None  # No factor on an empty cell lets it grow.
+            cells, sample = smooth_survey(
+                cells, network, notes, interviews, frozen=frozen, fill=fill, threads=threads
+            )
+        if settings.reference.seed_places:
             cells = seed_new_places(cells, network, fitted, notes, frozen=frozen, threads=threads)
-    return Reference(cells, matrix.synthetic)
+    return Reference(cells, matrix.synthetic, sample)
+
+
+def _sample_option(settings: Settings) -> int | str:
+    """Return ``--reference-sample``. Limits and published methods take the reference as given."""
+    if settings.reference.reference_sample is not None:
+        return settings.reference.reference_sample
+    as_published = "preset" in settings.given or settings.method.method != "oda"
+    return "none" if as_published or settings.model.bounds is not None else "auto"

@@ -28,7 +28,7 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     matrix, frozen = None, read_frozen(settings.matrices, notes)
     if inputs.reference is not None:
         matrix = read_trips(inputs.reference, network, settings.matrices, settings.counts, notes)
-    reference = starting_cells(matrix, frozen, network, counts, settings.reference, notes, threads)
+    reference = starting_cells(matrix, frozen, network, counts, settings, notes)
     own_method = settings.method.method == "oda"
     routes, detours = settings.assignment, own_method and model.epsilon != 0
     routed = assign_cells(reference.cells, network, counts, routes, notes, threads, detours=detours)
