@@ -36,6 +36,8 @@ class Fit:
         What the summary says of the solve.
     model_file
         The literal model, if it was asked for.
+    model
+        What was solved, unless the method is a standard one.
     """
 
     demand: Floats
@@ -45,6 +47,7 @@ class Fit:
     crossed: Bools
     figures: Mapping[str, Any] = field(default_factory=dict)
     model_file: bytes | None = None
+    model: Model | None = None
 
 
 def hold_out(
@@ -78,7 +81,7 @@ def fit_counts(
     figures |= {"integer": model.integer, "settings": update.settings, "details": solution.details}
     file = _model_file(model, solution.epsilon, settings.output.write_model, notes)
     flows = solution.demand, solution.edge_flow, solution.blocks
-    return Fit(*flows, model.target, update.crossed, figures, file)
+    return Fit(*flows, model.target, update.crossed, figures, file, model)
 
 
 def _compared(problem: Problem, method: str, notes: Notes) -> Fit:

@@ -19,6 +19,7 @@ from transit_od.outputs.counts import Observations
 from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import fit_counts, hold_out
 from transit_od.pipeline.outcome import describe, judged, without_uncrossed
+from transit_od.pipeline.uncertainty import with_uncertainty
 from transit_od.progress import timed
 
 # The kinds of a segments table's other columns that are copied to the result.
@@ -53,7 +54,8 @@ def solve_problem(source: Any, settings: Settings, notes: Notes) -> Findings:
         truth = cells.dropna(subset="truth").rename(columns={"truth": "trips"})
     plain = [n for n, column in folder.segments.items() if infer_dtype(column) in _PLAIN_COLUMNS]
     segments = {"segments": pd.DataFrame(folder.segments[plain]).assign(**loads)}
-    return judged(problem, fit, outcome, observations, truth, notes).adding(segments)
+    findings = judged(problem, fit, outcome, observations, truth, notes).adding(segments)
+    return with_uncertainty(findings, problem, cells, fit, None, settings)
 
 
 def _read(source: Any, notes: Notes) -> ProblemFolder:

@@ -9,8 +9,10 @@ import pandas as pd
 from transit_od.arrays import Floats
 from transit_od.network.model import Network
 from transit_od.oda.problem import Model, Problem
+from transit_od.options.commands import Settings
 from transit_od.outputs.files import WGS84
 from transit_od.pipeline.findings import Findings
+from transit_od.pipeline.fit import Fit
 from transit_od.progress import timed
 from transit_od.uncertainty import LEVEL, Cells, Ranges, find_ranges, rank_counts, uncounted
 from transit_od.uncertainty.refit import ratio
@@ -25,19 +27,20 @@ def with_uncertainty(
     findings: Findings,
     problem: Problem,
     cells: pd.DataFrame,
-    model: Model,
-    edge_flow: Floats,
+    fit: Fit,
     network: Network | None,
-    *,
-    seed: int,
-    threads: int,
+    settings: Settings,
 ) -> Findings:
     """Add the ranges and, on a network, what to count next.
 
     ``cells`` are the rows of the findings' ``od``, each with its ``pair`` in the problem. The
     problem has every fitted count, and the model only those that some trip can cross.
     """
+    model, edge_flow = fit.model, fit.edge_flow
+    if model is None or not settings.output.ranges:
+        return findings
     tables: Mapping[str, Any] = findings.tables
+    seed, threads = settings.model.seed, settings.threads
     with timed("uncertainty", "Working out the ranges"):
         od = tables["od"].copy(deep=False)
         known, places = _cells(od, cells, model)

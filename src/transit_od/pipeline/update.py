@@ -12,6 +12,7 @@ from transit_od.pipeline.matrix import read_trips, read_truth
 from transit_od.pipeline.outcome import judged, without_uncrossed
 from transit_od.pipeline.reference import starting_cells
 from transit_od.pipeline.routing import assign_cells, route_doubt
+from transit_od.pipeline.uncertainty import with_uncertainty
 from transit_od.progress import timed
 
 
@@ -42,4 +43,5 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
         outcome = describe_on_network(network, routed, fit, settings.output, reference.synthetic)
         layers = map_layers(network, outcome, settings.output, observations)
     findings = judged(routed.problem, fit, outcome, observations, truth, notes)
-    return findings.adding(layers | {"accounting": counted.accounting}, reference.figures)
+    findings = findings.adding(layers | {"accounting": counted.accounting}, reference.figures)
+    return with_uncertainty(findings, routed.problem, routed.cells, fit, network, settings)
