@@ -47,6 +47,7 @@ def each_trip(rule, starts=STARTS):
         ("M,G,3,\nM,G,2,30,,U", [np.inf, 0.5, 1], None),
         ("M,G,3,,R,T\n" + each_trip("M,G,2,300,,,R{0},T{0}"), [5, 2, 1], None),
         ("M,G,3,,,,R150,\nM,G,2,900,,,R150,T150", [2, 2, 1], None),
+        ("M,G,3,,,,R1,", [2, 2, 1], "1 trip (R1) missing from trips.txt"),
         ("M,G,3,,,,R0,T30", [2, 2, 1], "half of a line's trips or fewer are left out, at 1 stop"),
         (each_trip("M,G,3,,,,R{0},", STARTS[:3]), [np.inf, np.inf, 1], "hold for all of them"),
     ],

@@ -72,4 +72,4 @@ def test_a_station_is_never_kilometres_wide(tmp_path, row, platforms, east_m):
     assert len(net.walks) == len(platforms)
     lon = net.stops.query("is_station").geometry.x
     assert ((lon - 10) * METRES_A_DEGREE).tolist() == pytest.approx(east_m, abs=0.01)
-    assert "kilometres wide" in notes.repairs[0]
+    assert "a kilometre wide" in notes.repairs[0]

@@ -134,6 +134,14 @@ def test_a_parent_of_0_is_no_station(tmp_path):
     assert cell(result, "status") == {"A B": "assigned", "A C": "unreachable"}
 
 
+def test_two_feeds_with_the_same_ids_make_one_network(tmp_path):
+    trips = line("R", "1 0, 2 10", HALF_HOURLY)
+    rail = write(tmp_path / "rail.zip", tables(trips, {"1": (0, 0), "2": (5000, 0)}))
+    bus = write(tmp_path / "other.zip", tables(trips, {"1": (5100, 0), "2": (9000, 0)}))
+    result = run(tmp_path, tables(), {"rail:1 bus:2": 100}, gtfs=[rail, f"bus={bus}"])
+    assert boardings(result) == {"bus:R": 100, "rail:R": 100}
+
+
 def test_ids_like_a_spreadsheets_total_are_ids(tmp_path):
     files = tables({"Total/Total": "A 07:00, B 07:05, Total 07:10"})
     net = transit_od.build_network(

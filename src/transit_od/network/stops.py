@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 LON_LAT = ["stop_lon", "stop_lat"]
 _FAR_FROM_FEED_M = 300_000
 _FARTHEST_PLATFORM_M = 1000
+_FARTHEST_UNLISTED_M = 500  # from the middle of a station that has no row
 _FARTHEST_FROM_GUESS_M = 10_000
 
 
@@ -55,7 +56,8 @@ def locate_stops(feed: gtfs_kit.Feed, notes: Notes | None = None) -> pd.DataFram
     if notes is not None and no_station.any():
         notes.repair(
             f"stops.txt: {some(stops['parent_station'][no_station], 'parent station')} would be "
-            f"kilometres wide. Took {some(stops.index[no_station], 'stop')} to have no station."
+            f"a kilometre wide or more. Took {some(stops.index[no_station], 'stop')} to have no "
+            "station."
         )
     stops["parent_station"] = stops["parent_station"].mask(no_station)
     points[stops.index.isin(off_site)] = np.nan
@@ -78,7 +80,8 @@ def _false_parents(stops: pd.DataFrame) -> tuple[Bools, pd.Index]:
     points = pd.DataFrame(in_space(platforms[LON_LAT].to_numpy(float)), platforms.index)
     centres = points.groupby(station).median()
     away_m = np.linalg.norm(points.to_numpy() - centres.loc[station].to_numpy(), axis=1)
-    far = pd.Series(away_m > _FARTHEST_PLATFORM_M, platforms.index)
+    limit_m = np.where(station.isin(stops.index), _FARTHEST_PLATFORM_M, _FARTHEST_UNLISTED_M)
+    far = pd.Series(away_m > limit_m, platforms.index)
     share = far.groupby(station).mean()
     false = share.index[(share >= 0.5) | ((share > 0) & ~share.index.isin(stops.index))]
     own = in_space(stops[LON_LAT].reindex(centres.index).to_numpy(float))

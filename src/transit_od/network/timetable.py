@@ -130,12 +130,13 @@ def _blank_zeros(times: Floats, along_m: Floats) -> list[str]:
     timed, zeros = np.flatnonzero(flat > 0), np.flatnonzero(flat == 0)
     false = np.full(len(zeros), np.ptp(metres[zeros]) > _ONE_MINUTE_M)
     false &= (zeros > 1) & (zeros < len(flat) - 2)
-    for at, zero in enumerate(zeros):
-        before, after = timed[timed < zero][-1:], timed[timed > zero][:1]
-        gap_s = np.append(-flat[before] % DAY_S, flat[after] % DAY_S)
-        span_m = np.abs(metres[np.append(before, after)] - metres[zero])
-        false[at] |= (gap_s > _LONGEST_STAND_S + span_m / _CRAWL_M_S).any()
-    if len(timed) == 0:
+    if len(timed):
+        later = np.searchsorted(timed, zeros)
+        for side, sign in ((later - 1, -1), (later, 1)):
+            beside = timed[side.clip(0, len(timed) - 1)]
+            longest_s = _LONGEST_STAND_S + np.abs(metres[beside] - metres[zeros]) / _CRAWL_M_S
+            false |= (sign * (beside - zeros) > 0) & (sign * flat[beside] % DAY_S > longest_s)
+    else:
         false[2:] |= np.ptp(metres) > _ONE_MINUTE_M
     if not false.any():
         return []

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from transit_od.adapters.gtfs import read_feed
+from transit_od.adapters.gtfs import read_feeds
 from transit_od.adapters.zones import read_zones
 from transit_od.network.build import build_network
 from transit_od.network.model import Network
@@ -14,13 +14,14 @@ from transit_od.window import clock, parse_date, parse_window
 
 
 def read_network(inputs: FeedInputs, options: NetworkOptions, notes: Notes) -> Network:
-    """Read the feed and the zones, and build the network."""
+    """Read the feeds and the zones, and build the network."""
     date, window = parse_date(inputs.date), parse_window(inputs.window)
     with timed("network", "Building the network"):
-        feed, zones = read_feed(inputs.gtfs, notes), None
+        feed, zones = read_feeds(inputs.feeds, notes), None
         if inputs.zones is not None:
             zones = read_zones(inputs.zones, notes, id_column=inputs.zone_id, crs=inputs.zone_crs)
-        return build_network(feed, date, window, options, notes, zones=zones)
+        names = [name for name, _ in inputs.feeds]
+        return build_network(feed, date, window, options, notes, zones=zones, feed_names=names)
 
 
 def network_figures(network: Network) -> dict[str, Any]:

@@ -68,6 +68,11 @@ def report_loose_ends(frames: dict[str, pd.DataFrame], notes: Notes) -> None:
         if not known.all():
             which = some(named[~known], "stop")
             notes.repair(f"{name}.txt: left out the rows of {which} missing from stops.txt.")
+    for noun in ("route", "trip") if "transfers" in frames else ():
+        named = pd.concat(frames["transfers"][f"{end}_{noun}_id"] for end in ("from", "to"))
+        if len(unknown := named[named.notna() & ~named.isin(trips[f"{noun}_id"])]):
+            which = some(unknown, noun)
+            notes.repair(f"transfers.txt: left out the rows of {which} missing from trips.txt.")
 
 
 def without_blank_points(shapes: pd.DataFrame, notes: Notes) -> pd.DataFrame:
