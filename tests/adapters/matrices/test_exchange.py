@@ -46,6 +46,17 @@ def test_forms_of_one_matrix(read, text):
     assert not read.notes.warnings
 
 
+@pytest.mark.parametrize("name", ["od.parquet", "od.csv"])
+def test_a_table_that_holds_the_marks_of_a_package_is_a_table(read, tmp_path, name):
+    places = ["x\n$S\nt matrices\n" if name == "od.parquet" else "$V", "B"]
+    matrix, path = cells((*places, 5)), tmp_path / name
+    if name == "od.csv":
+        matrix.to_csv(path, index=False)
+    else:
+        matrix.to_parquet(path, compression=None)
+    assert list(read(path).values()) == [5]
+
+
 def test_what_was_taken_for_granted_is_noted(read):
     read(V)
     assert not read.notes.repairs

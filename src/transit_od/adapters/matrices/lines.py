@@ -11,20 +11,27 @@ import pandas as pd
 
 from transit_od.adapters import limits
 from transit_od.adapters.tables import Spelling, Table, decode
-from transit_od.adapters.tables.grid import TEXT
+from transit_od.adapters.tables.grid import HEAD_ROWS, TEXT
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.pairs import ENDS, rename_places
 
 _HEAD_BYTES = 1 << 16
+_PACKED = (b"PAR1", b"PK", b"\x1f\x8b", b"BZh", b"\xfd7z", b"(\xb5/", b"\xd0\xcf", b"ARROW1")
 _PLACE = r'^[*c] place (\d+) is (".*")$'
 
 
 def head_of(path: Path) -> str:
-    """Return the ASCII of a file's first lines, whatever its encoding; nothing if it is no file."""
+    """Return the ASCII of a text file's first lines that are no comment, whatever its encoding.
+
+    Of a binary file only the first bytes are returned, since the rest may spell anything.
+    """
     with suppress(OSError), path.open("rb") as file:
-        head = file.read(_HEAD_BYTES).replace(b"\0", b"").replace(b"\r", b"\n")
-        return head.decode("ascii", "ignore")
+        head = file.read(_HEAD_BYTES).replace(b"\0", b"")
+        lines = re.split(r"[\r\n]+", head.decode("ascii", "ignore"))
+        if head.startswith(_PACKED) or re.search(rb"[\x01-\x08]", head[:8]):
+            return head[:8].decode("ascii", "replace")
+        return "\n".join([line for line in lines if not re.match(r'"?(\*|c\b)', line)][:HEAD_ROWS])
     return ""
 
 

@@ -21,12 +21,13 @@ from transit_od.notes import Notes
 
 HIGHEST_ZONE = 2**31 - 1
 _FORMAT = r"\$(?P<form>VISION|B[IKL]|[VOES])(?P<flags>[MNR]*)"
+_FORMAT_LINE = rf'(?im)^[ \t"]*{_FORMAT}([;,\t ]+[a-z]\d+)*[;,\t "]*$'
 _AGAIN = "Save it from Visum again, as format V or O."
 
 
 def is_visum(head: str, name: str) -> bool:
     """Tell by its first lines whether a file is a Visum matrix. Refuse the formats not read."""
-    found = re.search(rf'(?im)^[\x03 \t"]*{_FORMAT}(?![a-z0-9_])', head)
+    found = re.search(rf"(?im)^\x03{_FORMAT}", head) or re.search(_FORMAT_LINE, head)
     form = found["form"].upper() if found else None
     if form not in (None, "V", "O"):
         raise InputError(f"{name} has Visum's format ${form}, which is not read. {_AGAIN}")
