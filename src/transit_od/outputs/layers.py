@@ -90,11 +90,12 @@ def _route_segments(segments: gpd.GeoDataFrame, link: Ints, flows: Stages) -> gp
     trips = segments["trips"].to_numpy(float)
     busiest = pd.Series(trips).groupby(link).idxmax().to_numpy()
     links = segments.loc[busiest, [*_LINK, "length_km", "geometry"]].reset_index(drop=True)
-    frequency = 1 / segments["headway_min"].to_numpy()
+    frequency = np.bincount(link, 1 / segments["headway_min"].fillna(np.inf).to_numpy())
+    weight = np.where(frequency[link] > 0, trips, 1)  # With no departure, each line counts alike.
     minutes = segments["travel_time_min"].to_numpy()
     links["trips"] = np.bincount(link, trips)
-    links["headway_min"] = 1 / np.bincount(link, frequency)
-    links["travel_time_min"] = np.bincount(link, frequency * minutes) * links["headway_min"]
+    links["headway_min"] = 1 / np.where(frequency > 0, frequency, np.nan)
+    links["travel_time_min"] = np.bincount(link, weight * minutes) / np.bincount(link, weight)
     for stage in flows:
         links[f"load_{stage}"] = np.bincount(link, segments[f"load_{stage}"])
     return links

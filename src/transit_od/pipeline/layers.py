@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Floats
+from transit_od.network.costs import LAST_RESORT_MIN, ON_BOARD
 from transit_od.network.model import Network
 from transit_od.oda.problem import Problem
 from transit_od.options.run import FlowOutputs
@@ -41,13 +42,13 @@ def map_layers(
 
 def _skims(network: Network, problem: Problem) -> dict[str, Floats]:
     edges, options, skim = network.edges, network.options, problem.routes.skim
-    ride, board = ((edges["kind"] == kind).to_numpy() for kind in ("ride", "board"))
+    ride, board = (edges["kind"].isin(kinds).to_numpy() for kinds in (ON_BOARD, ["board"]))
     minutes, length_km = edges["time_min"].to_numpy(), np.zeros(len(edges))
     length_km[: len(network.segments)] = network.segments["length_km"]
     cost = np.asarray(problem.length)
     wait = (cost - skim(edges["cost_min"].to_numpy(copy=True))) / options.wait_weight
     return {
-        "cost_min": cost,
+        "cost_min": cost - LAST_RESORT_MIN * skim(edges["last_resort"].to_numpy(float)),
         "in_vehicle_min": skim(minutes * ride),
         "wait_min": np.where(wait > 1e-9, wait, 0.0),
         "walk_min": skim(minutes * ~ride),
