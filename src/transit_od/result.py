@@ -220,7 +220,7 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
             f"{folder} holds no result: it has no {SUMMARY} of one. Give the --out of a run, or "
             "one of the folders in runs/ of a batch."
         ) from error
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{folder} has format version {version}. Upgrade transit-od to open it.")
     paths = {name: folder / f"{name}.parquet" for name in names}
     for path in paths.values():
