@@ -113,6 +113,7 @@ def made_up_result(*, lines=LINES, counts=COUNTS, cells=CELLS, **summary):
         route_segments=route_segments(table, counts),
         routes=pd.DataFrame(routes),
         zones=None,
+        next_counts=None,
         shifts=pd.DataFrame([{**shift, "proportion_before": 0.5, "proportion_after": 0.25}]),
         summary={
             "date": "2024-03-06",

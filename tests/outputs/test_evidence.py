@@ -13,7 +13,7 @@ from transit_od.errors import InputError
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence import evidence
 from transit_od.outputs.evidence.measures import agreement, geh
-from transit_od.outputs.evidence.wording import fixed, percent, riders
+from transit_od.wording import fixed, percent, riders
 
 
 def figures(result=None, **thresholds):

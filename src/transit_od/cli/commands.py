@@ -12,9 +12,10 @@ import transit_od
 from transit_od.cli.console import reporting
 from transit_od.cli.flags import Command, Flag, flags_of, given, make_flag
 from transit_od.errors import InputError
-from transit_od.outputs.digest import counted, digest
+from transit_od.outputs.digest import digest
 from transit_od.outputs.folder import SUMMARY
 from transit_od.scenario import load_settings
+from transit_od.wording import plural
 
 SOME_FAILED = 5
 _SCENARIO = click.Argument(["scenario"], required=False, metavar="[SCENARIO.toml]")
@@ -180,7 +181,7 @@ def batch(batch_file: str, out: str | None, scheduler: str | None, **values: Any
     summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
     lines = [f"{row['outcome']:<10}{row['scenario']}" for row in summary["scenarios"]]
     totals = ", ".join(f"{summary[outcome]} {outcome}" for outcome in ("done", "skipped", "failed"))
-    lines.append(f"{counted(len(index), 'scenario')}: {totals}. See {folder / 'index.parquet'}")
+    lines.append(f"{plural(len(index), 'scenario')}: {totals}. See {folder / 'index.parquet'}")
     return Shown(summary, "\n".join(lines), SOME_FAILED if summary["failed"] else 0)
 
 
@@ -212,7 +213,7 @@ def select_link(
         export_table(riders, Path(out), synthetic)
     table = riders[["origin", "destination", "flow", "estimate", "proportion"]]
     total = float(table["flow"].sum())
-    lines = [f"{counted(round(total), 'rider')} of {counted(len(table), 'pair')}"]
+    lines = [f"{plural(round(total), 'rider')} of {plural(len(table), 'pair')}"]
     lines[0] += ", from a SYNTHETIC reference" if synthetic else ""
     if len(table):
         lines.append(table.head(15).to_string(index=False, float_format="{:,.2f}".format))

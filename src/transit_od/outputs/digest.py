@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from transit_od.wording import plural
+
 Summary = Mapping[str, Any]
 Lines = Iterator[tuple[str, str]]
 _COSTS = {
@@ -21,28 +23,12 @@ def digest(summary: Summary) -> str:
 
 def main_figures(summary: Summary) -> list[tuple[str, str]]:
     """Return the label and the text of each line."""
-    parts = (
-        _network,
-        _trips,
-        _solve,
-        _routes,
-        _fit,
-        _counts,
-        _ranges,
-        _accuracy,
-        _comparison,
-        _notes,
-    )
+    parts = (_network, _trips, _solve, _routes, _fit, _counts, _ranges, _accuracy, _outcome)
     return [line for part in parts for line in part(summary)]
 
 
-def counted(number: float, noun: str) -> str:
-    """Write a number of things, as in "1 stop" or "2,828 stops"."""
-    return f"{number:,.0f} {noun}{'' if number == 1 else 's'}"
-
-
 def _sizes(sizes: Mapping[str, int]) -> str:
-    return ", ".join(counted(size, name[:-1]) for name, size in sizes.items() if size)
+    return ", ".join(plural(size, name[:-1]) for name, size in sizes.items() if size)
 
 
 def _network(summary: Summary) -> Lines:
@@ -56,7 +42,7 @@ def _network(summary: Summary) -> Lines:
 
 def _trips(summary: Summary) -> Lines:
     if trips := summary.get("trips"):
-        pairs = counted(trips["pairs"], "pair")
+        pairs = plural(trips["pairs"], "pair")
         if "boardings" in trips:
             text = (
                 f"{trips['estimate']:,.0f} in {pairs}, making {trips['boardings']:,.0f} boardings"
@@ -88,25 +74,29 @@ def _solve(summary: Summary) -> Lines:
 def _routes(summary: Summary) -> Lines:
     settings = summary.get("settings", {})
     if carried := summary.get("route_choice"):
-        known = f"{carried['segments_carried']:,} of {counted(carried['segments'], 'segment')}"
-        yield (
-            "Routes",
-            f"choice carried over for {known}, {carried['share_carried']:.0%} of the load",
-        )
-    elif learned := settings.get("learned"):
-        yield "Learned", ", ".join(_COSTS[name].format(settings[name]) for name in learned)
+        known = f"{carried['segments_carried']:,} of {plural(carried['segments'], 'segment')}"
+        yield "Carried", f"route choice for {known}, {carried['share_carried']:.0%} of the load"
+    elif "learned" in settings:
+        parts = [_COSTS[name].format(settings[name]) for name in settings["learned"]]
+        parts += [f"{mode} x{weight:.2f}" for mode, weight in settings["mode_weights"].items()]
+        if routes := len(settings["route_weights"]):
+            parts.append(f"a factor for {plural(routes, 'route')}")
+        if parts:
+            yield "Learned", ", ".join(parts)
 
 
 def _ranges(summary: Summary) -> Lines:
     if ranges := summary.get("uncertainty"):
         yield "Ranges", f"{ranges['sure_share']:.0%} of trips are in cells known to within 25%"
+    if best := summary.get("evidence", {}).get("count_next"):
+        yield "To count", "; ".join(best)
 
 
 def _fit(summary: Summary) -> Lines:
     for name, scores in summary.get("evidence", {}).get("fit", {}).items():
         if scores and scores["after"]["percent_rmse"] is not None:
             before, after = (scores[stage]["percent_rmse"] for stage in ("before", "after"))
-            counts = counted(scores["counts"], "count")
+            counts = plural(scores["counts"], "count")
             yield name.title(), f"{counts}: %RMSE {before:.1f} before, {after:.1f} after"
 
 
@@ -127,16 +117,12 @@ def _accuracy(summary: Summary) -> Lines:
         yield "Truth", f"RMSE in trips: {old:,.2f} for the {start}, {new:,.2f} for the new"
 
 
-def _comparison(summary: Summary) -> Lines:
+def _outcome(summary: Summary) -> Lines:
     if comparison := summary.get("comparison"):
         for stage, totals in comparison["totals"].items():
             made = f"{totals['trips_made']:,.0f} of {totals['trips']:,.0f} trips can be made"
             yield stage.title(), f"{made}, with {totals['boardings']:,.0f} boardings"
-        yield "Verdict", comparison["verdict"][0]
-
-
-def _notes(summary: Summary) -> Lines:
     if notes := _sizes({name: len(summary[name]) for name in ("warnings", "repairs")}):
         yield "Notes", f"{notes}, listed in the summary"
-    if "evidence" in summary and summary.get("command") == "update":
-        yield "Verdict", summary["evidence"]["verdict"][0]
+    if summary.get("command") in ("update", "compare"):
+        yield "Verdict", (comparison or summary["evidence"])["verdict"][0]

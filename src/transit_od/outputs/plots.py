@@ -21,9 +21,9 @@ from transit_od.outputs.evidence.tables import (
     scored_counts,
     texts,
 )
-from transit_od.outputs.evidence.wording import fixed, riders
 from transit_od.outputs.report.links import Plane, links
 from transit_od.outputs.report.profiles import load_profiles
+from transit_od.wording import fixed, riders
 
 INK, BLUE, PALE_BLUE, ORANGE, GREY = "#17212b", "#0a62a8", "#bcd8ee", "#d1620a", "#6d7884"
 WIDEST_PT = 7.0

@@ -9,7 +9,7 @@ from transit_od.outputs.evidence.measures import Figures, ratio
 from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import Tables
 from transit_od.outputs.evidence.verdict import Sentence
-from transit_od.outputs.evidence.wording import fixed, percent, plural, riders
+from transit_od.wording import fixed, percent, plural, riders
 
 LARGEST = 10
 FATES = {

@@ -2,6 +2,8 @@
 
 from dataclasses import asdict
 
+import pandas as pd
+
 from transit_od.errors import InputError
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence.change import change_figures
@@ -21,7 +23,8 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
     -------
     dict
         Plain values, ready for JSON: ``verdict`` (sentences), ``cautions`` (those of them that
-        are warnings), ``thresholds``, ``fit``, ``change``, ``failures`` and ``unseen``.
+        are warnings), ``thresholds``, ``fit``, ``change``, ``failures``, ``unseen`` and
+        ``count_next``.
     """
     if result.od is None or result.counts is None:
         raise InputError("This result has no updated matrix to judge. Run update or solve.")
@@ -37,6 +40,7 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
         "change": change,
         "failures": failure_figures(result, options),
         "unseen": unseen_figures(result, names),
+        "count_next": _count_next(result.next_counts),
     }
     sentences = verdict(figures, result.summary, options)
     return {
@@ -49,3 +53,7 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
 def stored_evidence(result: Tables) -> Figures:
     """Return the figures in a result's summary, or else work them out with default thresholds."""
     return result.summary.get("evidence") or evidence(result, ReportOptions())
+
+
+def _count_next(table: pd.DataFrame | None) -> list[str]:
+    return [] if table is None else (table["kind"] + " " + table["name"]).head(3).tolist()

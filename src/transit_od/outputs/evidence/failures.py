@@ -10,7 +10,7 @@ from transit_od.outputs.evidence.change import LARGEST, pair_records
 from transit_od.outputs.evidence.measures import Figures, geh, ratio
 from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import Tables, floats, texts
-from transit_od.outputs.evidence.wording import percent, plural, riders
+from transit_od.wording import percent, plural, riders
 
 MISSED_BY = 2.0
 """A place is unfitted if its modelled riders are this many times too few or too many."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence.failures import failure_warnings
 from transit_od.outputs.evidence.measures import Figures
-from transit_od.outputs.evidence.wording import fixed, percent, plural, riders
+from transit_od.wording import fixed, percent, plural, riders
 
 CLEAR_CHANGE = 0.05
 """An error must change by this share of itself to be called better or worse."""

@@ -12,11 +12,12 @@ from typing import Any
 import jinja2
 from markupsafe import Markup, escape
 
+from transit_od import wording
 from transit_od.options.sources import sources_in
 from transit_od.options.spelling import spelled
 from transit_od.outputs.comparison.figures import FATES
 from transit_od.outputs.digest import main_figures
-from transit_od.outputs.evidence import stored_evidence, wording
+from transit_od.outputs.evidence import stored_evidence
 from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import STAGES, Tables
 from transit_od.outputs.report import marks
