@@ -32,6 +32,7 @@ COMMANDS = {
     "assign": lambda: transit_od.assign(SPIESS_FLORIAN),
     "counts": lambda: transit_od.match_counts(TOWN),
     "solve": lambda: transit_od.solve(SAMPLES / "wu_lam" / "problem", WU_LAM, write_model="lp"),
+    "compare": lambda: transit_od.compare(town(), transit_od.assign(TOWN)),
     "generate": lambda: transit_od.generate(nodes=5),
 }
 

@@ -28,8 +28,11 @@ def test_every_column_and_key_is_documented(command):
     for name in (*TABLES, "proportions"):
         if (table := getattr(result, name)) is not None:
             text = page("outputs.md").partition("## Columns")[2]
-            own = re.search(rf"^### [^\n]*\b{name}\b.*?(?=^#)", text, re.S | re.M)[0]
-            assert set(table.columns) - named(own) <= {"geometry"}, name
+            known = named(re.search(rf"^### [^\n]*\b{name}\b.*?(?=^#)", text, re.S | re.M)[0])
+            if command == "compare":
+                known |= {f"{column}_{stage}" for column in known for stage in ("before", "after")}
+                known |= named(text.partition("## A comparison")[2].partition("## ")[0])
+            assert set(table.columns) - known <= {"geometry"}, name
     assert set(result.summary) <= named(page("outputs.md").partition("## summary.json")[2])
 
 
@@ -64,5 +67,6 @@ def test_the_options_page_is_current():
 
 def test_every_command_public_name_and_column_of_the_index_is_documented():
     assert all(f"| `{name}" in page("options.md") for name in cli.commands)
-    assert all(name in page("options.md") for name in transit_od.__all__)
+    public = [*transit_od.__all__, *(n for n in dir(transit_od.Result) if n[0] != "_")]
+    assert set(public) <= set(re.findall(r"`(\w+)[`(]", page("api.md")))
     assert set(INDEX_COLUMNS) <= named(page("batch.md"))
