@@ -5,6 +5,8 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from transit_od.arrays import Floats
 from transit_od.errors import InputError
@@ -12,7 +14,7 @@ from transit_od.errors import InputError
 DAY_S = 86_400
 
 _DATE = re.compile(r"(\d{4})([-/.]?)(\d\d)\2(\d\d)")
-_TIME = re.compile(r"(\d{1,3}):([0-5]?\d)(?::([0-5]?\d))?")
+_TIME = re.compile(r"^(?P<h>\d{1,3}):(?P<m>[0-5]?\d)(?::(?P<s>[0-5]?\d))?$")
 
 
 def parse_date(value: object) -> dt.date:
@@ -59,9 +61,14 @@ def parse_time(text: str) -> int | None:
 
 
 def seconds(times: pd.Series) -> Floats:
-    """Return a column of GTFS times in seconds, with NaN for a blank."""
+    """Return a column of GTFS times in seconds, with NaN for a blank or anything else."""
     codes, distinct = pd.factorize(times)
-    return np.array([*map(parse_time, distinct.tolist()), None], dtype=float)[codes]
+    texts = pc.utf8_trim_whitespace(pa.array(pd.array(distinct, "string[pyarrow]")))
+    hours, minutes, rest = (
+        pc.cast(pc.utf8_lpad(part, 1, "0"), pa.float64()).to_numpy(zero_copy_only=False)
+        for part in pc.extract_regex(texts, _TIME.pattern).flatten()
+    )
+    return np.append(3600 * hours + 60 * minutes + rest, np.nan)[codes]
 
 
 def clock(time_s: float, *, full: bool = False) -> str:

@@ -1,5 +1,7 @@
 """The ``transit-od`` command: flags to calls, and nothing else."""
 
+import atexit
+import gc
 import os
 import sys
 
@@ -17,5 +19,9 @@ def main() -> None:
         encoding = sys.stdout.encoding
         sys.stdout = os.fdopen(os.dup(1), "w", encoding=encoding, errors="backslashreplace")
         os.dup2(2, 1)
+    # The libraries bring millions of objects that all stay. Searching them for garbage, while they
+    # load and again at exit, would take a tenth of a town's run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     with stop_promptly():
         cli(prog_name="transit-od")

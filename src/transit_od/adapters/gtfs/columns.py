@@ -7,7 +7,7 @@ import pandas as pd
 
 from transit_od.adapters.gtfs.schema import DATES, DECIMALS, TIMES, WHOLE_NUMBERS, Schema
 from transit_od.adapters.tables import Spelling, Table
-from transit_od.window import clock, parse_time
+from transit_od.window import clock, seconds
 
 _TEXT = pd.StringDtype("pyarrow")
 _GTFS_DATE = r"\d{4}(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
@@ -60,16 +60,15 @@ def _numbers(table: Table, column: str, low: float, high: float) -> pd.Series:
 
 def _times(table: Table, column: str) -> pd.Series:
     codes, spelled = pd.factorize(table.text(column))
-    distinct = spelled.str.replace(r"\.\d+$", "", regex=True).tolist()  # less parts of a second
-    parsed = list(map(parse_time, distinct))
-    unread = [
-        time is None and text.lower() not in _BLANK_TIMES
-        for text, time in zip(distinct, parsed, strict=True)
-    ]
+    texts = pd.Series(spelled, dtype=_TEXT)
+    texts = texts.str.replace(r"\.\d+$", "", regex=True)  # less parts of a second
+    parsed = seconds(texts)
+    unread = np.isnan(parsed) & ~texts.str.lower().isin(_BLANK_TIMES).to_numpy(bool)
     cause = "is not a time. Write it as HH:MM:SS, with hours past 24 after midnight."
-    table.refuse(np.array([*unread, False])[codes], column, cause)
-    texts = pd.array([None if time is None else clock(time, full=True) for time in parsed], _TEXT)
-    return pd.Series(texts.take(codes, allow_fill=True), index=table.frame.index)
+    table.refuse(np.append(unread, False)[codes], column, cause)
+    odd = ~texts.str.fullmatch(r"\d\d:\d\d:\d\d").to_numpy(bool)
+    texts[odd] = [None if np.isnan(time) else clock(time, full=True) for time in parsed[odd]]
+    return pd.Series(texts.array.take(codes, allow_fill=True), index=table.frame.index)
 
 
 def _dates(table: Table, column: str) -> pd.Series:
