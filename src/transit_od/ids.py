@@ -4,10 +4,12 @@ import os.path
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
+
+from transit_od.errors import InputError
 
 _WHOLE = re.compile(r"0*(\d+)(?:[.,]0+)?")
 _Lookup = Callable[[str], tuple[str, ...]]
@@ -20,6 +22,7 @@ def match_ids(
     names: Iterable[Any] | None = None,
     codes: Iterable[Any] | None = None,
     aliases: Mapping[str, str] | None = None,
+    feeds: Collection[str] = (),
 ) -> pd.DataFrame:
     """Find what each distinct value can mean.
 
@@ -35,6 +38,8 @@ def match_ids(
         One for each known id; may be missing.
     aliases
         Other spellings: a value, and the id, code or name to read in its place.
+    feeds
+        The names of several feeds. A known id ``NAME:id`` may be written without its name.
 
     Returns
     -------
@@ -46,7 +51,7 @@ def match_ids(
     known = list(known_ids)
     spelled = {_loose(value): meant for value, meant in (aliases or {}).items()}
     meant = [spelled.get(_loose(value), value) if spelled else value for value in distinct]
-    readings = _readings(meant, known, names, codes)
+    readings = _readings(meant, known, names, codes, feeds)
     rows = []
     for value, text in zip(distinct, meant, strict=True):
         found = ((how, fits) for how, lookup in readings if (fits := lookup(text)))
@@ -55,6 +60,19 @@ def match_ids(
         rows.append((fits[0] if len(fits) == 1 else None, fits, how))
     index = pd.Index(distinct, name="value", dtype=object)
     return pd.DataFrame(rows, index=index, columns=["id", "candidates", "how"], dtype=object)
+
+
+def refuse_shared(
+    matches: pd.DataFrame, feeds: Collection[str], name: str, remedy: str = ""
+) -> None:
+    """Refuse an id that is written without the name of its feed, if several feeds have it."""
+    bare = matches[matches["how"].isin(["id", "number", "letter case"]) & matches["id"].isna()]
+    for value, candidates in bare["candidates"].items() if feeds else ():
+        if len({candidate.partition(":")[0] for candidate in candidates}) > 1:
+            raise InputError(
+                f"{name}: {value!r} is in several feeds, and could be {some(candidates)}. Write "
+                f"such ids with the name of their feed{remedy}."
+            )
 
 
 def describe_matches(matches: pd.DataFrame) -> str:
@@ -79,15 +97,18 @@ def some(values: Iterable[Any], limit: int = 5) -> str:
 
 
 def _readings(
-    values: list[str], known: list[str], names: Iterable[Any] | None, codes: Iterable[Any] | None
+    values: list[str],
+    known: list[str],
+    names: Iterable[Any] | None,
+    codes: Iterable[Any] | None,
+    feeds: Collection[str],
 ) -> list[tuple[str, _Lookup]]:
     readings = [("id", _lookup(known, known, str))]
     if set(values) <= set(known):
         return readings
-    readings += [
-        ("number", _lookup(known, known, _number)),
-        ("letter case", _lookup(known, known, _loose)),
-    ]
+    spellings = [known, [text.partition(":")[2] for text in known]] if feeds else [known]
+    keys = {"id": str, "number": _number, "letter case": _loose}
+    readings = [(how, _lookup(known, ids, key)) for how, key in keys.items() for ids in spellings]
     if codes is not None:
         by_code = _lookup(known, codes, plain_id)
         as_codes = sum(bool(by_code(value)) for value in values)

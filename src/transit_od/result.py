@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from transit_od.errors import InputError
+from transit_od.options.run import MATRIX_SUFFIXES
 from transit_od.options.spelling import spelled, spelled_errors
 from transit_od.outputs import files, select_link
 from transit_od.outputs.digest import digest
@@ -22,6 +23,7 @@ from transit_od.outputs.folder import SUMMARY, writing
 from transit_od.outputs.od import places_without_trips
 from transit_od.outputs.summary import FORMAT_VERSION, input_paths, to_json
 from transit_od.progress import step
+from transit_od.window import parse_window
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -236,7 +238,7 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
 def extra_files(command: str, options: Mapping[str, Any], synthetic: bool) -> dict[str, str]:
     """Return the files of a result besides its tables and summary, each with its kind."""
     matrix = "synthetic_matrix" if synthetic else "matrix"
-    extras = {f"{matrix}.{suffix}": "matrix" for suffix in options.get("write_matrix", ())}
+    extras = {matrix + MATRIX_SUFFIXES[form]: "matrix" for form in options.get("write_matrix", ())}
     if options.get("write_model"):
         extras[f"model.{options['write_model']}"] = "model"
     if options.get("geopackage"):
@@ -260,7 +262,7 @@ def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = 
             (folder / f"{name}.parquet").write_bytes(packed)
         for name, kind in extra_files(summary["command"], summary["options"], synthetic).items():
             if kind == "matrix":
-                _write_matrix(result, folder / name)
+                _write_matrix(result, folder / name, synthetic)
             elif kind == "geopackage":
                 layers = {name: tables[name] for name in _GEOPACKAGE if name in tables}
                 files.write_geopackage(layers, folder / name, synthetic)
@@ -274,7 +276,7 @@ def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = 
     return out
 
 
-def _write_matrix(result: Result, path: Path) -> None:
+def _write_matrix(result: Result, path: Path, synthetic: bool) -> None:
     from transit_od.adapters.matrices import write_matrix
 
     assert result.od is not None
@@ -284,8 +286,10 @@ def _write_matrix(result: Result, path: Path) -> None:
         cells = pd.concat(
             [cells, pd.DataFrame({"origin": empty, "destination": empty, "trips": 0})]
         )
+    window = result.summary.get("window")
+    remark = "Fitted from a synthetic reference, not from known trips." if synthetic else None
     with files.failing_as_os_error():
-        write_matrix(cells, path)
+        write_matrix(cells, path, window=parse_window(window) if window else None, remark=remark)
 
 
 def _contents(path: Path) -> pa.Buffer:

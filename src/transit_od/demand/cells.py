@@ -9,7 +9,7 @@ import pandas as pd
 
 from transit_od.arrays import Bools
 from transit_od.errors import InputError
-from transit_od.ids import describe_matches, match_ids, some
+from transit_od.ids import describe_matches, match_ids, refuse_shared, some
 from transit_od.notes import Notes
 from transit_od.pairs import ENDS, Frozen, merge_cells, rename_places
 
@@ -30,7 +30,7 @@ def place_cells(
         cell to assign, "same_place" or "unreachable") and ``frozen``. A sample keeps its
         ``squares``: the sum of the squared weights of a cell's records.
     """
-    matches = _match_places(matrix, network)
+    matches = _match_places(matrix, network, name)
     _report_matches(matrix, matches, network, name, notes)
     matrix = merge_cells(rename_places(matrix, matches["id"].dropna()), name, notes)
     cells = matrix.filter([*ENDS, "trips", "squares"]).reset_index(drop=True)
@@ -97,7 +97,7 @@ def frozen_cells(
     labels = pd.concat([table.rules[end] for end in ENDS])
     ids = match_ids(labels, present)["id"]
     if network is not None:
-        ids = _match_places(table.rules, network)["id"].combine_first(ids)
+        ids = _match_places(table.rules, network, table.name)["id"].combine_first(ids)
     for end in ENDS:
         if len(unknown := table.rules[end][table.rules[end].isin(ids.index[ids.isna()])]):
             raise InputError(
@@ -119,7 +119,7 @@ def frozen_cells(
     return frozen
 
 
-def _match_places(cells: pd.DataFrame, network: Network) -> pd.DataFrame:
+def _match_places(cells: pd.DataFrame, network: Network, name: str) -> pd.DataFrame:
     """Match labels to zones, and what is left to the feed's stops, served or not."""
     labels = pd.concat([cells[end].drop_duplicates() for end in ENDS]).dropna().unique()
     places = network.places
@@ -127,11 +127,13 @@ def _match_places(cells: pd.DataFrame, network: Network) -> pd.DataFrame:
     stops = pd.concat([pd.DataFrame(network.stops), network.feed.stops]).drop_duplicates("stop_id")
     stops = stops.reindex(columns=["stop_id", "stop_name", "stop_code", "parent_station"])
     stops = stops[~stops["stop_id"].isin(zones)]
+    feeds = network.feed_names
     matches = match_ids(
-        labels, stops["stop_id"], names=stops["stop_name"], codes=stops["stop_code"]
+        labels, stops["stop_id"], names=stops["stop_name"], codes=stops["stop_code"], feeds=feeds
     )
     served = set(places["place"])
     station = dict(stops[["stop_id", "parent_station"]].dropna().to_numpy(object))
+    unsettled = matches.copy()
     for label, candidates in matches.loc[matches["id"].isna(), "candidates"].items():
         # A name that a station shares with its platforms, or with stops out of use, is its own.
         in_use = [stop for stop in candidates if stop in served] or candidates
@@ -140,11 +142,13 @@ def _match_places(cells: pd.DataFrame, network: Network) -> pd.DataFrame:
             matches.loc[label, "id"] = meant.pop()
     as_zones = match_ids(labels, zones)
     in_zones = as_zones["id"].notna()
+    exact = (matches["how"] == "id") & (as_zones["how"] != "id")
     if in_zones.sum() * 2 > len(labels):
         # Among zones, only a stop's exact id is a stop: zone 12 is not the stop with the code 12.
-        in_zones |= matches["how"] != "id"
+        in_zones |= ~exact
     else:
-        in_zones &= matches["how"] != "id"
+        in_zones &= ~exact
+    refuse_shared(unsettled[~in_zones], feeds, name, ", or translate them with --matrix-codes")
     return pd.concat([as_zones[in_zones], matches[~in_zones]]).reindex(matches.index)
 
 

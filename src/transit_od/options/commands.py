@@ -33,6 +33,7 @@ from transit_od.options.run import (
     InputOptions,
     InstanceOptions,
     LayerOutputs,
+    MatrixOutputs,
     MethodOptions,
     OutputOptions,
     PairOutputs,
@@ -52,8 +53,9 @@ class MatchCounts(CountOptions, CountInputs, BuildNetwork): ...
 
 @dataclass(frozen=True)
 class Assign(
-    RouteOptions, SeedingOptions, MatrixOptions, FlowOutputs, DemandInputs, BuildNetwork
-): ...
+    RouteOptions, SeedingOptions, MatrixOptions, MatrixOutputs, FlowOutputs, DemandInputs,
+    BuildNetwork,
+): ...  # fmt: skip
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,8 @@ from transit_od.options.fields import (
 from transit_od.options.model import PRESETS
 
 METHODS = ("oda", "spiess", "augmented-lagrangian", "ipf")
-MATRIX_FORMATS = ("csv", "omx")
+MATRIX_SUFFIXES = {"csv": ".csv", "omx": ".omx", "visum": ".mtx", "emme": ".in"}
+MATRIX_FORMATS = (*MATRIX_SUFFIXES,)
 MODEL_FORMATS = ("lp", "mps")
 SETS = ("ed", "ed-half", "epsilon")
 _FILE = {"metavar": "FILE", "path": True}
@@ -161,14 +162,18 @@ class FlowOutputs(PairOutputs):
 
 
 @dataclass(frozen=True, kw_only=True)
-class FitOutputs:
+class MatrixOutputs:
+    write_matrix: str | Sequence[str] = option(
+        (), "Write the estimate in this format too.", choices=MATRIX_FORMATS
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitOutputs(MatrixOutputs):
     ranges: bool = option(
         True,
         "Give each cell a range, and suggest what to count next.",
         off="--no-ranges",
-    )
-    write_matrix: str | Sequence[str] = option(
-        (), "Write the estimate in this format too.", choices=MATRIX_FORMATS
     )
     write_model: str | None = option(
         None, "Write the paper's literal model, at the final ε.", choices=MODEL_FORMATS

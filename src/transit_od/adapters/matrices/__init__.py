@@ -2,6 +2,6 @@
 
 from transit_od.adapters.matrices.periods import When
 from transit_od.adapters.matrices.read import read_frozen, read_matrix
-from transit_od.adapters.matrices.write import MATRIX_SUFFIXES, write_csv, write_matrix
+from transit_od.adapters.matrices.write import write_csv, write_matrix
 
-__all__ = ["MATRIX_SUFFIXES", "When", "read_frozen", "read_matrix", "write_csv", "write_matrix"]
+__all__ = ["When", "read_frozen", "read_matrix", "write_csv", "write_matrix"]

@@ -9,9 +9,9 @@ from transit_od.adapters.matrices import emme, visum
 from transit_od.adapters.matrices.lines import renumbered, zone_numbers
 from transit_od.adapters.matrices.omx import write_omx
 from transit_od.errors import InputError
+from transit_od.options.run import MATRIX_SUFFIXES
 from transit_od.pairs import ENDS
 
-MATRIX_SUFFIXES = {"csv": ".csv", "omx": ".omx", "visum": ".mtx", "emme": ".in"}
 _FORMULA = r"'*[-=+@\t\r]"
 """Text that a spreadsheet would run, or that looks as if it had been escaped."""
 
