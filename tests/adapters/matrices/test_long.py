@@ -33,9 +33,10 @@ def test_seasons_and_periods_are_chosen_and_fare_classes_added_up(read):
 
 
 def test_rows_are_added_across_nothing_unknown(read):
-    operators = rows("operator,trips", "North,3", "South,4")
-    assert read.advised(operators) == {"AB": 3}
-    assert read.advised(operators, "--matrix-columns") == {"AB": 7}
+    sources = rows("source,trips", "North,3", "South,4")
+    assert read(sources.replace("source", "operator")) == {"AB": 7}
+    assert read.advised(sources) == {"AB": 3}
+    assert read.advised(sources, "--matrix-columns") == {"AB": 7}
     assert read.advised(rows("ticket,trips", "day,3", "single,4", "Total,7")) == {"AB": 7}
     assert "day_type" in read.error(rows("day_type,ticket,trips", "Sat,day,3", "Sun,single,4"))
     assert "weight=THEIRS" in read.error(rows("factor", 3, 4))

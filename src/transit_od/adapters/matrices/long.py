@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters.matrices import periods
-from transit_od.adapters.matrices.rows import check_records, check_sum, choose, keep
+from transit_od.adapters.matrices.rows import check_records, check_sum, keep
 from transit_od.adapters.tables import Grid, Spelling, Table, find_table, plain_name
+from transit_od.adapters.tables.choosing import choose_rows
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
@@ -40,7 +41,8 @@ def long_table(grid: Grid, options: MatrixOptions, spelling: Spelling, notes: No
 
 def read_long(table: Table, options: MatrixOptions, when: periods.When | None) -> pd.DataFrame:
     """Return one row for each cell. Survey records also give ``squares``, of their weights."""
-    table, chosen = choose(table, options.matrix_where)
+    table = choose_rows(table, options.matrix_where)
+    chosen = [str(table.column_named(name)) for name in options.matrix_where]
     ends = [next((name for name in NAMES[end] if name in table), end) for end in ENDS]
     weighted = _is_weighted(table, ends, options)
     parts = _columns_of_trips(table, ends, chosen, options, when, weighted)

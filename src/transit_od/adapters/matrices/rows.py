@@ -1,27 +1,19 @@
-"""Which rows of a long matrix are read, and which of them may be added up."""
+"""Which rows of a long matrix may be added up."""
 
 import re
 import shlex
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.tables import Table, plain_name
+from transit_od.adapters.tables import Table
 from transit_od.adapters.tables.header import TOTAL
+from transit_od.adapters.tables.roles import role
 from transit_od.arrays import Bools
 from transit_od.errors import InputError
-from transit_od.ids import plain_id, some
-
-_OCCASION = re.compile(
-    r"season|quarter|year|month|week|day(?!_?pass)|date|period|peak|hour|time|scenario|pick|"
-    r"signup|wave|(^|_)(dow|tod)($|_)"
-)
-_SPLITS_RIDERS = re.compile(
-    r"fare|ticket|payment|product|media|class|concession|purpose|gender|card_?type|"
-    r"(rider|passenger|user|customer)_?(type|category|group)|(^|_)(age|sex|mode|income)($|_)"
-)
+from transit_od.ids import some
 
 
 def where_flag(column: str, *values: str) -> str:
@@ -35,30 +27,6 @@ def keep(table: Table, rows: Bools) -> Table:
     return replace(table, frame=table.frame[rows].reset_index(drop=True), rows=numbers[rows])
 
 
-def choose(table: Table, where: Mapping[str, str | Sequence[str]]) -> tuple[Table, list[str]]:
-    """Return the rows that match, and the columns that they were chosen by."""
-    ours = {plain_name(label): name for name, label in table.headers.items()}
-    matching, columns = np.ones(len(table), dtype=bool), []
-    for theirs, values in where.items():
-        column = ours.get(plain_name(theirs), plain_name(theirs))
-        table.require(column)
-        text = table.text(column).fillna("")
-        present = {value: plain_id(value).casefold() for value in text.unique()}
-        wanted = {
-            plain_id(v).casefold(): v for v in ([values] if isinstance(values, str) else values)
-        }
-        if absent := [value for key, value in wanted.items() if key not in present.values()]:
-            raise InputError(
-                f"{table.name}: no row has the {theirs} {absent[0]!r}. Give --matrix-where one "
-                f"of: {some(present, 12)}."
-            )
-        matching &= text.isin([value for value, key in present.items() if key in wanted]).to_numpy()
-        columns.append(column)
-    if where and not matching.any():
-        raise InputError(f"{table.name}: no row matches all of --matrix-where. Give fewer columns.")
-    return keep(table, matching), columns
-
-
 def check_sum(
     table: Table, keys: pd.DataFrame, others: Collection[str], chosen: Collection[str]
 ) -> None:
@@ -68,8 +36,9 @@ def check_sum(
         return
     table, keys = keep(table, again), keys[again].reset_index(drop=True)
     texts = _texts(table, others)
-    splitting = [name for name in texts if _SPLITS_RIDERS.search(name) and name not in chosen]
-    occasions = [name for name in texts if _OCCASION.search(name) and name not in chosen]
+    roles = {c: role(table.headers[c], texts[c].unique()) for c in texts if c not in chosen}
+    roles |= {"class": "riders"} if "class" in roles else {}
+    splitting, occasions = ([c for c in roles if roles[c] == r] for r in ("riders", "occasion"))
     _refuse(table, _differing(keys, texts[occasions]), "rows for one pair")
     for column in _differing(keys, texts[splitting]):
         if totals := [
