@@ -121,3 +121,15 @@ def test_a_large_network_gets_a_repeatable_sample_of_pairs(net, monkeypatch):
 def test_no_riders_is_an_error(net):
     with pytest.raises(InputError, match="no count above zero"):
         prior(net, [("load", "A", "B", 0)])
+
+
+def test_a_stop_served_only_after_the_window_leaves_the_decay_alone(tmp_path):
+    late = feeds.line("Late", "H 0, I 30, J 34", [110])
+    net = feeds.network(tmp_path, feeds.tables(towns.both_ways(R=LINE) | late))
+    truth = gravity(0.12)
+    rows = towns.line_counts(LINE, truth, "load", "entries", "exits")
+    found = prior(net, [*rows, ("entries", "I", None, 300), ("exits", "J", None, 300)])
+    assert found["I", "J"] == pytest.approx(300, rel=0.2)
+    assert found["A", "B"] / found["A", "G"] == pytest.approx(
+        truth["A", "B"] / truth["A", "G"], rel=0.3
+    )

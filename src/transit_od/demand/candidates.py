@@ -11,6 +11,7 @@ from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.assign import expected_costs
 from transit_od.demand.prior_pairs import BLOCK_CELLS, chances, riding_graph
 from transit_od.demand.trip_ends import DOORS, StopEdges
+from transit_od.network.costs import without_last_resort
 from transit_od.network.earth import distance_m
 
 MAX_EMPTY_PAIRS = 150_000
@@ -86,6 +87,7 @@ def candidate_pairs(edges: StopEdges, trips: csr_array, size: Floats, threads: i
             np.where(*use, 0) for use in ((joined, cost), (rides, ride), (rides, probe))
         )
         boardings, saving = (probe - ride) / PROBE_MIN, np.maximum(ride - cost, 0)
+        cost = without_last_resort(cost)
         given = arriving[block].toarray() * joined
         likely = size[active] / (cost + 1) / (saving + 1) / np.maximum(boardings, 1) ** 2
         chance = chances(likely * (rides & (given == 0)), quota[block, None])

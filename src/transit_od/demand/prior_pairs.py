@@ -11,6 +11,7 @@ from transit_od.arrays import Floats, Ints
 from transit_od.assignment.assign import expected_costs
 from transit_od.assignment.graph import RoutingGraph
 from transit_od.demand.trip_ends import StopEdges
+from transit_od.network.costs import without_last_resort
 
 MAX_PAIRS = 200_000
 BLOCK_CELLS = 1_000_000
@@ -50,6 +51,7 @@ def riding_pairs(edges: StopEdges, places: pd.DataFrame, ends: Floats, threads: 
         cost, riding = np.where(possible, cost, 0), np.where(possible, riding, 0)
         fit = np.exp(np.minimum(cost - riding, 0) / WALK_AWAY_MIN) * possible
         fit[fit < LEAST_FIT] = 0
+        cost = without_last_resort(cost)
         usual = (cost * fit).sum(axis=1, keepdims=True) / (fit.sum(axis=1, keepdims=True) + 1e-9)
         size = fit * np.sqrt(ends[0][starts]) * np.exp(-2 * cost / np.maximum(usual, 1))
         chance = chances(size, each)
