@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 
@@ -59,6 +58,8 @@ def _dead_ends(tails: Ints, heads: Ints, old: Ints, size: int) -> tuple[Ints, Bo
 
     Also tell which are on no loop there either, round which riders might pass without stopping.
     """
+    import networkx as nx  # It is slow to import, and most updates have no new place.
+
     graph = nx.Graph(zip(tails.tolist(), heads.tolist(), strict=True))
     graph.add_edges_from((-1, vertex) for vertex in old.tolist())
     between, spur = np.zeros(size, dtype=bool), np.ones(size, dtype=bool)
