@@ -11,7 +11,7 @@ import sys
 import numpy as np
 import pandas as pd
 from cases import print_header, print_row
-from ranges import read_case
+from surveys import read_case
 
 import transit_od
 
@@ -35,7 +35,9 @@ def trial(name, seed, chosen):
     known = rng.permutation(len(counts)) < len(counts) / 5
 
     def update(rows):
-        return transit_od.update(**network, reference=reference, counts=counts[rows], truth=truth)
+        return transit_od.update(
+            network=network, reference=reference, counts=counts[rows], truth=truth
+        )
 
     first = update(known)
     routes, stops, links = first.routes, first.stops, first.route_segments

@@ -6,39 +6,13 @@ each case with fewer counts, and with no reference.
 
 import sys
 
-import numpy as np
 import pandas as pd
-from cases import case_flags, data_folder, print_header, print_row, run_command
+from cases import case_flags, print_header, print_row, run_command
+from surveys import CASES, KEY, read_case, survey
 
 import transit_od
 
-BART = "feeds/bart-2019.zip", "2019-02-27", "04:00-28:00"
-CASES = {
-    "bart-one-year": BART,
-    "bart-pandemic": BART,
-    "bart-new-stations": BART,
-    "singapore-mrt": ("cases/singapore-mrt/gtfs.zip", "2019-07-17", "05:00-25:00"),
-    "london-tube": ("cases/london-tube/gtfs.zip", "2017-11-15", "05:00-26:00"),
-    "bengaluru-new-line": ("cases/bengaluru-new-line/gtfs.zip", "2025-08-13", "04:00-25:00"),
-    "kl-komuter": ("cases/kl-komuter/gtfs.zip", "2026-04-22", "03:00-27:00"),
-}
 INTERVIEWS = (2_000, 12_000)
-KEY = ["origin", "destination"]
-
-
-def read_case(name):
-    """Return the keywords of a case's network, and its reference, counts and truth."""
-    feed, date, window = CASES[name]
-    folder = data_folder() / "cases" / name
-    tables = (pd.read_parquet(folder / f"{t}.parquet") for t in ("reference", "counts", "truth"))
-    return {"gtfs": data_folder() / feed, "date": date, "window": window}, *tables
-
-
-def survey(matrix, interviews):
-    """Interview riders of a matrix at random, and expand them to its total."""
-    total = matrix["trips"].sum()
-    asked = np.random.default_rng(0).multinomial(interviews, matrix["trips"] / total)
-    return matrix[KEY].assign(trips=asked * total / interviews)[asked > 0]
 
 
 def variants(reference, counts, everything):
@@ -74,9 +48,8 @@ def main(quick, everything):
     )
     for name in list(CASES)[: 1 if quick else None]:
         network, complete, all_counts, truth = read_case(name)
-        complete = complete.query("origin != destination")  # No truth has such cells.
         for label, reference, counts in variants(complete, all_counts, everything):
-            result = transit_od.update(**network, reference=reference, counts=counts)
+            result = transit_od.update(network=network, reference=reference, counts=counts)
             print_row(name, label, *score(result, truth))
     if not quick:
         run = run_command("update", case_flags("salvador"))

@@ -101,7 +101,14 @@ def test_a_survey_is_recognised_and_brought_nearer_the_truth(net, kind, rounded)
 
 SOME = np.random.default_rng(2).random(len(TRUTH))
 APART = np.array([abs(LINE.index(a) - LINE.index(b)) for a, b in TRUTH.index])
+SENDS = np.random.default_rng(4).lognormal(0, 0.8, 30)[ORIGIN]
+PEAK = pd.Series(np.random.default_rng(3).poisson(TRUTH * SENDS / 8), TRUTH.index)
 COMPLETE = {
+    "a peak, rounded to tens": (PEAK / 10).round() * 10,
+    "a peak, small cells withheld": PEAK[PEAK >= 8],
+    "a count, doubled": 2 * pd.Series(np.random.default_rng(3).poisson(TRUTH / 40), TRUTH.index),
+    "one way only, in tens": (TRUTH[[a < b for a, b in TRUTH.index]] / 10).round() * 10,
+    "made up in tens": pd.Series(10 * (1 + ORIGIN * APART % 19), TRUTH.index)[SOME < 0.6],
     "every cell": TRUTH,
     "one quiet day": pd.Series(np.random.default_rng(3).poisson(TRUTH / 40), TRUTH.index),
     "a month's mean": pd.Series(np.random.default_rng(3).poisson(TRUTH / 20), TRUTH.index) / 20,

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
-from scipy.stats import spearmanr
 
 from transit_od.arrays import Floats
 from transit_od.demand.candidates import Candidates
 from transit_od.demand.gravity import fit_gravity
+from transit_od.demand.places import trip_ends
 
 LEAST_WEIGHT = 1.5
 """A cell below this is a rider or a share of one, and no expanded interview."""
+LEAST_MEAN_WEIGHT = 3
+"""No survey meets a third of all riders. Such a matrix is a count that was scaled."""
+LEAST_LONE_SHARE = 0.002
+"""With less of the trips in cells of one interview, there is nothing to gain by smoothing."""
+LEAST_NOISE, MOST_NOISE = 0.65, 1.8
 LEAST_CELLS = 20
 """Fewer cells than this are no evidence."""
 POOLED = 3
@@ -36,7 +42,9 @@ def recognised_weights(pairs: Candidates) -> Floats | None:
         return None
     step = _common_step(pairs.trips[filled])
     weights = _whole_steps(pairs, step) if step else _uneven_weights(pairs)
-    return weights if weights is not None and _is_noisy(pairs, weights) else None
+    if weights is None or not _has_lone_interviews(pairs, weights):
+        return None
+    return weights if LEAST_NOISE < _noise(pairs, weights) < MOST_NOISE else None
 
 
 def origin_weights(trips: Floats, squares: Floats) -> Floats:
@@ -99,19 +107,38 @@ def _uneven_weights(pairs: Candidates) -> Floats | None:
 
 
 def _rise_together(one: Floats, other: Floats) -> bool:
-    return bool(np.ptp(other) > 0 and spearmanr(one, other)[0] > max(0.25, 3 / len(one) ** 0.5))
+    together = pd.DataFrame({"one": one, "other": other}).corr("spearman").to_numpy()[0, 1]
+    return bool(together > max(0.1, 3 / len(one) ** 0.5))
 
 
-def _is_noisy(pairs: Candidates, weights: Floats) -> bool:
-    """Tell whether chance has left its marks, which rounding or dropping small cells does not."""
-    records = pairs.trips / weights[pairs.origin]
-    # No spread of so many interviews fills more cells than an even one.
-    size, interviews = pairs.stands_for.sum(), np.maximum(records, records > 0).sum()
-    if np.count_nonzero(records) > 1.25 * size * (1 - np.exp(-interviews / size)):
-        return False
-    # Two Poisson counts differ by at least the root of their sum, whatever their means.
-    back = pairs.matrix(pairs.trips)[pairs.destination, pairs.origin]
-    both, weight = pairs.trips + back, (weights[pairs.origin] + weights[pairs.destination]) / 2
-    small = (both > 0) & (both < 10 * weight)
-    squares = (pairs.trips - back)[small] ** 2
-    return bool(small.any() and squares.sum() > 0.55 * (both * weight)[small].sum())
+def _has_lone_interviews(pairs: Candidates, weights: Floats) -> bool:
+    """Tell whether cells of one interview are many, as they are wherever chance leaves none."""
+    weight, filled = weights[pairs.origin], pairs.trips > 0
+    lone = filled & (pairs.trips < 1.5 * weight)
+    empty = 1 - filled.sum() / pairs.stands_for.sum()
+    return bool(
+        np.average(weight, weights=pairs.trips) >= LEAST_MEAN_WEIGHT
+        and lone.sum() >= filled.sum() * empty / 3
+        and pairs.trips[lone].sum() >= LEAST_LONE_SHARE * pairs.trips.sum()
+    )
+
+
+def _noise(pairs: Candidates, weights: Floats) -> float:
+    """Return how far trips out and back differ, over how far they would in a sample.
+
+    A few interviews between two places split binomially between the two ways, whatever the
+    demand. The gravity model gives the odds, so that a peak's imbalance does not pass for chance.
+    Rounding, averaging and dropping small cells leave less, and leaving cells out by a rule more.
+    """
+    out, weight = pairs.trips, weights[pairs.origin]
+    mean = fit_gravity(pairs, out / weight[out > 0].mean(), np.ones(len(weights), bool))
+    leaving, arriving = trip_ends(pairs.matrix(mean)) + 1e-9
+    sends = leaving / arriving
+    share = sends[pairs.origin] / (sends[pairs.origin] + sends[pairs.destination])
+    both = out + pairs.matrix(out)[pairs.destination, pairs.origin]
+    weight = weight * (1 - share) + weights[pairs.destination] * share
+    few = (out > 0) & (both > 1.5 * weight) & (both < 8 * weight)
+    # Each two places are taken once, by their filled cells: an empty one may not have been drawn.
+    once = np.where(both > out, 0.5, 1.0) * few / weight**2
+    found, expected = once @ (out - both * share) ** 2, once @ (both * share * (1 - share) * weight)
+    return float(found / expected) if expected else 0.0
