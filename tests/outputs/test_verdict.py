@@ -1,8 +1,9 @@
 """The verdict says what the figures show, and warns of what they do not."""
 
+import geopandas as gpd
 import pytest
 
-from tests.outputs.made_up import made_up_result
+from tests.outputs.made_up import made_up_result, point
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence import evidence
 from transit_od.outputs.report import render_report
@@ -127,3 +128,18 @@ def test_a_counted_place_that_went_unfitted_is_in_the_headline(role):
     assert verdict[0] == "The updated matrix needs checking: 1 counted place went unfitted."
     assert "300 counted and 0 modelled" in cautions
     assert "fits its counts" in judge([*rows, (*place, 3, 0, 0, 0)])[0][0]
+
+
+@pytest.mark.parametrize("place", ["station", "zone"])
+def test_riders_who_use_another_stop_of_the_same_place_are_no_failure(place):
+    swapped = [
+        ("entries", stop, None, None, None, "fit", row, observed, 0, 0, 300 - observed)
+        for row, (stop, observed) in enumerate((("B", 300), ("F", 0)))
+    ]
+    result = made_up_result(counts=swapped, cells=STEADY)
+    assert evidence(result, ReportOptions())["failures"]["places"]["size"] == 2
+    if place == "station":
+        result.stops["parent_station"] = result.stops["stop_id"].map({"B": "S", "F": "S"})
+    else:
+        result.zones = gpd.GeoDataFrame({"zone_id": ["A", "C"]}, geometry=[*map(point, "BD")])
+    assert evidence(result, ReportOptions())["failures"]["places"]["size"] == 0

@@ -87,7 +87,10 @@ def _routes(summary: Summary) -> Lines:
 
 def _ranges(summary: Summary) -> Lines:
     if ranges := summary.get("uncertainty"):
-        yield "Ranges", f"{ranges['sure_share']:.0%} of trips are in cells known to within 25%"
+        text = f"{ranges['sure_share']:.0%} of trips are in cells known to within 25%"
+        if (width := ranges["median_width"]) is not None:
+            text += f"; a typical cell of ten or more, {width / 2:.0%}"
+        yield "Ranges", text
     if best := summary.get("evidence", {}).get("count_next"):
         yield "To count", "; ".join(best)
 

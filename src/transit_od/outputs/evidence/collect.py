@@ -2,8 +2,6 @@
 
 from dataclasses import asdict
 
-import pandas as pd
-
 from transit_od.errors import InputError
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence.change import change_figures
@@ -40,7 +38,7 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
         "change": change,
         "failures": failure_figures(result, options),
         "unseen": unseen_figures(result, names),
-        "count_next": _count_next(result.next_counts),
+        "count_next": [] if result.next_counts is None else names.next_counts()[:3],
     }
     sentences = verdict(figures, result.summary, options)
     return {
@@ -53,7 +51,3 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
 def stored_evidence(result: Tables) -> Figures:
     """Return the figures in a result's summary, or else work them out with default thresholds."""
     return result.summary.get("evidence") or evidence(result, ReportOptions())
-
-
-def _count_next(table: pd.DataFrame | None) -> list[str]:
-    return [] if table is None else (table["kind"] + " " + table["name"]).head(3).tolist()

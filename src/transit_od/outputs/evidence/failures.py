@@ -14,6 +14,7 @@ from transit_od.wording import percent, plural, riders
 
 MISSED_BY = 2.0
 """A place is unfitted if its modelled riders are this many times too few or too many."""
+_WHERE = ["group", "segment_id", "stop_id", "route_id"]
 
 
 def failure_figures(result: Tables, options: ReportOptions) -> Figures:
@@ -21,7 +22,7 @@ def failure_figures(result: Tables, options: ReportOptions) -> Figures:
     names = Names(result)
     return {
         "cells": _cells(result.od, options.report_cell_factor, names),
-        "places": _places(result.counts, result.summary.get("window_hours"), options, names),
+        "places": _places(result, options, names),
     }
 
 
@@ -55,28 +56,37 @@ def _cells(od: pd.DataFrame, factor: float, names: Names) -> Figures:
     return {"size": len(rows), "factor": factor, "worst": records}
 
 
-def _places(
-    counts: pd.DataFrame, hours: float | None, options: ReportOptions, names: Names
-) -> Figures:
-    """Add up each stop's counts of each kind, those that no trip crosses included."""
-    counts = counts[(counts["role"] != "validation") & counts["after"].notna()]
+def _places(result: Tables, options: ReportOptions, names: Names) -> Figures:
+    """Add up each place's counts of each kind, those that no trip crosses included."""
+    counts = result.counts[(result.counts["role"] != "validation") & result.counts["after"].notna()]
     if "observation" in counts:
         counts = counts.drop_duplicates("observation")
-    keys = ["group", "segment_id", "kind", "stop_id"]
-    table = pd.DataFrame({key: texts(counts, key) for key in keys}, dtype=object)
-    table["route_id"] = np.where(table["stop_id"] == "", texts(counts, "route_id"), "")
+    table = pd.DataFrame({key: texts(counts, key) for key in (*_WHERE, "kind")}, dtype=object)
+    table["route_id"] = table["route_id"].where(table["stop_id"] == "", "")
+    place = _place_of_stops(result)
+    table["stop_id"] = [place.get(stop, stop) for stop in table["stop_id"]]
     table = table.assign(observed=floats(counts, "observed"), after=floats(counts, "after"))
-    places = table.groupby([*keys, "route_id"], as_index=False).sum()
+    places = table.groupby([*_WHERE, "kind"], as_index=False).sum()
     observed, after = floats(places, "observed"), floats(places, "after")
-    score = geh(observed, after) / (hours or 1) ** 0.5
+    score = geh(observed, after) / (result.summary.get("window_hours") or 1) ** 0.5
     far = np.maximum(observed, after) > MISSED_BY * np.minimum(observed, after)
     rows = np.flatnonzero(far & (score > options.report_geh))
     worst = places.iloc[rows[np.argsort(-score[rows], kind="stable")[:LARGEST]]]
-    records = worst[["observed", "after"]].assign(name=names.counts(worst)).to_dict("records")
+    named = names.counts(worst.assign(stop_id=worst["stop_id"].map(names.place)))
     return {
-        "size": len(
-            places.iloc[rows].drop_duplicates(["group", "segment_id", "stop_id", "route_id"])
-        ),
+        "size": len(places.iloc[rows].drop_duplicates(_WHERE)),
         "share": ratio(observed[rows].sum(), observed.sum()),
-        "worst": records,
+        "worst": worst[["observed", "after"]].assign(name=named).to_dict("records"),
     }
+
+
+def _place_of_stops(result: Tables) -> dict[str, str]:
+    """Return each stop's zone or station, for a matrix cannot tell the stops of one place apart."""
+    stops, zones = result.stops, result.zones
+    if stops is None:
+        return {}
+    if zones is not None and zones["zone_id"].isin(result.od["origin"]).any():
+        stop, zone = zones.sindex.nearest(stops.geometry, return_all=False)
+        return dict(zip(stops["stop_id"].iloc[stop], zones["zone_id"].iloc[zone], strict=True))
+    pairs = zip(texts(stops, "stop_id"), texts(stops, "parent_station"), strict=True)
+    return {stop: station for stop, station in pairs if station}

@@ -52,6 +52,13 @@ class Names:
         columns = ("group", "segment_id", "kind", "stop_id", "to_stop_id", "route_id")
         return [self._count(*row) for row in _rows(counts, (*columns, "direction_id"))]
 
+    def next_counts(self) -> list[str]:
+        """Name the routes and stops to count next."""
+        return [
+            f"Route {self.route_in_full(route)}" if route else self.place(stop)
+            for route, stop in _rows(self._result.next_counts, ("route_id", "stop_id"))
+        ]
+
     def _count(
         self, group: str, segment: str, kind: str, stop: str, to: str, route: str, direction: str
     ) -> str:

@@ -13,6 +13,7 @@ from transit_od.outputs.report.sketch import Sketch
 
 Marks = list[dict[str, Any]]
 SHOWN = 10
+_AROUND = 23 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (-1, -1)])
 
 
 def ranges(result: Any, names: Names) -> dict[str, Any]:
@@ -23,7 +24,7 @@ def ranges(result: Any, names: Names) -> dict[str, Any]:
         "sketch": sketch,
         "widest": pair_records(widest, ("low", "estimate", "high"), names),
         "sureness": [] if result.trip_ends is None else _sureness(result, sketch, names),
-        "next_counts": None if result.next_counts is None else _next_counts(result, sketch),
+        "next_counts": None if result.next_counts is None else _next_counts(result, sketch, names),
     }
 
 
@@ -37,9 +38,9 @@ def _sureness(result: Any, sketch: Sketch, names: Names) -> Marks:
     return sketch.dots(table, ends.geometry.to_numpy(), floats(ends, "origin_trips"))
 
 
-def _next_counts(result: Any, sketch: Sketch) -> Marks:
+def _next_counts(result: Any, sketch: Sketch, names: Names) -> Marks:
     """Return the best things to count, each with a place for its number, and a route's path."""
-    marks = result.next_counts.head(SHOWN).to_dict("records")
+    marks = result.next_counts.assign(name=names.next_counts()).head(SHOWN).to_dict("records")
     taken = np.zeros((0, 2))
     for mark in marks:
         geometry = mark.pop("geometry")
@@ -48,11 +49,12 @@ def _next_counts(result: Any, sketch: Sketch) -> Marks:
             continue
         if geometry.geom_type != "Point":
             mark["path"] = sketch.path(geometry)
-        # A route's number goes as near its middle as the numbers before it allow.
+        # A number goes as near its stop or its route's middle as the numbers before it allow.
         spots = sketch.points(shapely.points(shapely.get_coordinates(geometry)))
         spots = spots[np.argsort(np.hypot(*(spots - np.median(spots, axis=0)).T), kind="stable")]
+        spots = np.vstack([spots, spots[0] + _AROUND])
         room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1, initial=np.inf)
-        spot = spots[np.argmax(np.minimum(room, 30))]
+        spot = spots[np.argmax(np.minimum(room, 22))]
         mark["x"], mark["y"] = spot
         taken = np.vstack([taken, spot])
     return marks
