@@ -7,6 +7,8 @@ import pytest
 import transit_od
 from tests.network.feeds import DATE, tables, write
 from tests.samples import SPIESS_FLORIAN, matrix, town
+from transit_od.notes import Notes
+from transit_od.outputs.od import accuracy
 
 WHEN = {"date": DATE, "window": "07:00-09:00", "threads": 1}
 
@@ -124,3 +126,12 @@ def test_shifts_are_the_largest_in_the_proportions():
     shifts = result.shifts.merge(result.od, on=key)
     ours = (shifts["proportion_after"] - shifts["proportion_before"]).abs() * shifts["estimate"]
     np.testing.assert_allclose(ours, largest, atol=1e-4)
+
+
+def test_a_truth_is_doubted_for_its_places_and_not_for_its_empty_cells():
+    od = pd.DataFrame({"origin": ["A"], "destination": ["B"], "reference": 4.0, "estimate": 3.0})
+    for places, warnings in (("AB", 0), ("XY", 1)):
+        rows = [(origin, destination, 3.0) for origin in places for destination in places]
+        notes = Notes()
+        accuracy(od, pd.DataFrame(rows, columns=["origin", "destination", "trips"]), notes)
+        assert len(notes.warnings) == warnings

@@ -16,7 +16,7 @@ from transit_od.outputs.summary import to_json
 INDEX = "index.parquet"
 _DATASETS = (
     *("od", "stops", "segments", "route_segments", "routes", "counts"),
-    *("zones", "desire_lines", "proportions"),
+    *("zones", "desire_lines", "proportions", "trip_ends", "next_counts"),
 )
 INDEX_COLUMNS = {
     **dict.fromkeys(("scenario", "date", "window", "outcome", "error"), object),

@@ -49,10 +49,11 @@ def od_table(
 def accuracy(od: pd.DataFrame, truth: pd.DataFrame, notes: Notes) -> dict[str, Any]:
     """Return the RMSE in trips of the reference and the estimate, over the pairs of a truth."""
     pairs = truth[[*_KEY, "trips"]].merge(od, on=_KEY, how="left")
-    if pairs["estimate"].isna().mean() > 0.5:
+    places = pd.Index(truth["origin"].unique()).union(truth["destination"].unique())
+    if places.isin([*od["origin"].unique(), *od["destination"].unique()]).mean() < 0.5:
         notes.warn(
-            "Most pairs of the truth are not in the matrix, and are scored as 0 trips. Check that "
-            "the two name their places alike."
+            "Most places of the truth are not in the matrix, and their pairs are scored as 0 "
+            "trips. Check that the two name their places alike."
         )
     errors = pairs[["reference", "estimate"]].fillna(0.0).sub(pairs["trips"], axis=0)
     rmse = np.sqrt((errors**2).mean())

@@ -18,26 +18,16 @@ CARRIED_OVER = ("same_place", "unreachable")
 class Tables(Protocol):
     """A result's tables as they are stored. Those that a command does not write are None."""
 
-    @property
-    def od(self) -> Any: ...
-    @property
-    def counts(self) -> Any: ...
-    @property
-    def stops(self) -> Any: ...
-    @property
-    def segments(self) -> Any: ...
-    @property
-    def route_segments(self) -> Any: ...
-    @property
-    def routes(self) -> Any: ...
-    @property
-    def zones(self) -> Any: ...
-    @property
-    def shifts(self) -> Any: ...
-    @property
-    def next_counts(self) -> Any: ...
-    @property
-    def summary(self) -> dict[str, Any]: ...
+    od: Any
+    counts: Any
+    stops: Any
+    segments: Any
+    route_segments: Any
+    routes: Any
+    zones: Any
+    shifts: Any
+    next_counts: Any
+    summary: dict[str, Any]
 
 
 def texts(frame: pd.DataFrame, column: str) -> list[str]:
