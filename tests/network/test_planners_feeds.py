@@ -85,7 +85,8 @@ def test_an_express_that_has_gone_draws_no_riders(tmp_path):
 def test_a_journey_may_end_on_a_line_that_leaves_only_after_the_window(tmp_path):
     trips = line("R", "A 0, B 20", [110]) | line("S", "Z 0, B 25, C 30", [110])
     result = run(tmp_path, tables(trips), {"A C": 10}, walk_radius=0)
-    assert cell(result, "cost_min")["A C"] == pytest.approx(60 + 5 + 20 + 5 + 5)
+    skims = [cell(result, column)["A C"] for column in ("in_vehicle_min", "wait_min", "cost_min")]
+    assert skims == pytest.approx([25, 60, 10_000 + 60 + 25 + 2 * 5])
 
 
 @pytest.mark.xfail(reason="the counts do not use this table of the network yet")

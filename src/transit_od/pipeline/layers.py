@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Floats
-from transit_od.network.costs import LAST_RESORT_MIN, ON_BOARD
+from transit_od.network.costs import ON_BOARD
 from transit_od.network.model import Network
 from transit_od.oda.problem import Problem
 from transit_od.options.run import FlowOutputs
@@ -48,7 +48,7 @@ def _skims(network: Network, problem: Problem) -> dict[str, Floats]:
     cost = np.asarray(problem.length)
     wait = (cost - skim(edges["cost_min"].to_numpy(copy=True))) / options.wait_weight
     return {
-        "cost_min": cost - LAST_RESORT_MIN * skim(edges["last_resort"].to_numpy(float)),
+        "cost_min": cost,
         "in_vehicle_min": skim(minutes * ride),
         "wait_min": np.where(wait > 1e-9, wait, 0.0),
         "walk_min": skim(minutes * ~ride),

@@ -64,6 +64,13 @@ def test_periods_in_the_window_on_a_mean_weekday(read, text):
     assert not read.notes.warnings
 
 
+def test_no_rows_and_no_column_that_counts_are_refused(read):
+    assert "has no cells" in read.error(rows("hour,trips"))
+    records = rows("time,interview", "07:10,1", "08:20,2")
+    assert "weight=NAME" in read.error(records)
+    assert read(records, matrix_columns={"weight": "interview"}) == {"AB": 3}
+
+
 def test_a_window_past_midnight(read):
     text = rows("hour,trips", "23,1", "0,2", "25,4", "2,8")
     assert read(text, window="23:00-26:00") == {"AB": 7}

@@ -9,6 +9,7 @@ from transit_od.adapters.matrices import periods
 from transit_od.adapters.matrices.rows import check_records, check_sum, keep
 from transit_od.adapters.tables import Grid, Spelling, Table, find_table, plain_name
 from transit_od.adapters.tables.choosing import choose_rows
+from transit_od.adapters.tables.roles import role
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
@@ -41,6 +42,8 @@ def long_table(grid: Grid, options: MatrixOptions, spelling: Spelling, notes: No
 
 def read_long(table: Table, options: MatrixOptions, when: periods.When | None) -> pd.DataFrame:
     """Return one row for each cell. Survey records also give ``squares``, of their weights."""
+    if not len(table):
+        return pd.DataFrame(columns=[*ENDS, "trips"], dtype="str")
     table = choose_rows(table, options.matrix_where)
     chosen = [str(table.column_named(name)) for name in options.matrix_where]
     ends = [next((name for name in NAMES[end] if name in table), end) for end in ENDS]
@@ -126,8 +129,9 @@ def _columns_of_trips(
         if shares.any() and periods.divisible(shares, lasts).all():
             names = np.array(others)[timed].tolist()
             return {name: share for name, share in zip(names, shares, strict=True) if share}
-    unexplained = [name for name in others if name not in (*_TIMES, *chosen)]
-    for found in (others, unexplained, [name for name in others if name in (*_USUAL, "weight")]):
+    unchosen = [name for name in others if name not in chosen]
+    counting = [name for name in unchosen if role(name, table.text(name)[:100]) == "number"]
+    for found in (unchosen, counting, [name for name in others if name in (*_USUAL, "weight")]):
         if len(found) == 1:
             return {found[0]: 1.0}
     raise InputError(
