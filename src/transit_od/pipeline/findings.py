@@ -9,7 +9,7 @@ import pandas as pd
 from transit_od.notes import Notes
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence import evidence
-from transit_od.outputs.evidence.failures import failure_figures, failure_warnings
+from transit_od.outputs.evidence.failures import failure_warnings
 from transit_od.outputs.files import tidy
 from transit_od.outputs.summary import plain
 from transit_od.result import Result
@@ -40,10 +40,6 @@ def result_of(
 ) -> Result:
     """Write the summary, which begins with the ``record`` of what went into the run."""
     tables = {name: tidy(table) for name, table in findings.tables.items() if table is not None}
-    if judged := "status" in findings.figures:
-        failures = failure_figures(Result(dict(findings.figures), **tables), report)
-        for warning in failure_warnings(failures):
-            notes.warn(warning)
     accounting = findings.tables.get("accounting")
     seconds = {"network": 0.0, "assignment": 0.0, "solve": 0.0, **seconds}
     summary = {
@@ -58,6 +54,11 @@ def result_of(
         "tables": [*tables, *findings.parts.get("_packed", ())],
     }
     result = Result(plain(summary), **tables, **findings.parts)
-    if not judged:
+    if "status" not in summary:
         return result
-    return replace(result, summary=result.summary | {"evidence": plain(evidence(result, report))})
+    figures = plain(evidence(result, report))
+    for warning in failure_warnings(figures["failures"]):
+        notes.warn(warning)
+    return replace(
+        result, summary=result.summary | {"warnings": notes.warnings, "evidence": figures}
+    )

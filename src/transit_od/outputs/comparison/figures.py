@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 
 from transit_od.outputs.comparison.tables import STAGES
+from transit_od.outputs.evidence.change import LARGEST, pair_records
 from transit_od.outputs.evidence.measures import Figures, ratio
 from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import Tables
 from transit_od.outputs.evidence.verdict import Sentence
 from transit_od.wording import fixed, percent, plural, riders
 
-LARGEST = 10
 FATES = {
     "same": "Take about as long",
     "shorter": "Get shorter",
@@ -24,6 +24,7 @@ FATES = {
     "only_after": "Are in the second matrix alone",
 }
 """Every cell has one of these as its ``status``."""
+_CHANGES = ("shorter", "longer", "cut_off", "connected")
 _TRIPS = {"before": "reference", "after": "estimate"}
 
 
@@ -36,10 +37,7 @@ def comparison_figures(result: Tables) -> Figures:
         "demand_moved": (od["estimate"] - od["reference"]).abs().sum(),
         "routes": _winners(result.routes, "route_id", names.route_in_full),
         "stops": _winners(result.stops[~result.stops["is_station"]], "stop_id", names.place),
-        "pairs": {
-            fate: _pairs(od[od["status"] == fate], names)
-            for fate in ("longer", "shorter", "cut_off", "connected")
-        },
+        "pairs": {fate: _pairs(od[od["status"] == fate], names) for fate in _CHANGES},
     }
     sentences = list(_verdict(figures))
     return {
@@ -89,11 +87,8 @@ def _winners(layer: pd.DataFrame, key: str, name: Callable[[str], str]) -> Figur
 def _pairs(cells: pd.DataFrame, names: Names) -> list[Figures]:
     """Return the pairs with most minutes at stake, or most trips where one side has no route."""
     stake = cells["reference"] * cells["change_min"].abs().fillna(1.0)
-    columns = ["origin", "destination", "reference", "time_min_before", "time_min_after"]
-    return [
-        pair | {"name": f"{names.place(pair['origin'])} → {names.place(pair['destination'])}"}
-        for pair in cells.loc[stake[stake > 0].nlargest(LARGEST).index, columns].to_dict("records")
-    ]
+    largest = cells.loc[stake[stake > 0].nlargest(LARGEST).index]
+    return pair_records(largest, ("reference", "time_min_before", "time_min_after"), names)
 
 
 def _verdict(figures: Figures) -> Iterator[Sentence]:
@@ -103,9 +98,7 @@ def _verdict(figures: Figures) -> Iterator[Sentence]:
     def some(fate: str) -> str:
         return f"{riders(fates[fate]['before'])} ({percent(ratio(fates[fate]['before'], total))})"
 
-    changed = [
-        fate for fate in ("shorter", "longer", "cut_off", "connected") if fates[fate]["before"]
-    ]
+    changed = [fate for fate in (*_CHANGES, "only_before") if fates[fate]["before"]]
     parts = [f"{some(fate)} {FATES[fate].lower()}" for fate in changed] or ["none changes its time"]
     listed = " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
     yield Sentence(f"Of {riders(total)} trips, {listed}.", "cut_off" in changed)

@@ -36,7 +36,7 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
         "thresholds": asdict(options),
         "fit": fit,
         "change": change,
-        "failures": failure_figures(result, options),
+        "failures": failure_figures(result, options, names),
         "unseen": unseen_figures(result, names),
         "count_next": [] if result.next_counts is None else names.next_counts()[:3],
     }

@@ -17,9 +17,8 @@ MISSED_BY = 2.0
 _WHERE = ["group", "segment_id", "stop_id", "route_id"]
 
 
-def failure_figures(result: Tables, options: ReportOptions) -> Figures:
+def failure_figures(result: Tables, options: ReportOptions, names: Names) -> Figures:
     """Find the cells that changed beyond belief, and the counted places that went unfitted."""
-    names = Names(result)
     return {
         "cells": _cells(result.od, options.report_cell_factor, names),
         "places": _places(result, options, names),

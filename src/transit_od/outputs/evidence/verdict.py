@@ -24,13 +24,14 @@ def verdict(figures: Figures, summary: dict[str, Any], options: ReportOptions) -
     """Return the verdict. Its first sentence sums up the rest."""
     fitted, withheld = figures["fit"]["fitted"], figures["fit"]["withheld"]
     synthetic = bool(summary.get("synthetic_reference"))
+    failures = list(failure_warnings(figures["failures"]))
     return [
         _headline(fitted, withheld, synthetic, _failed(figures["failures"], summary), options),
-        *(Sentence(text, True) for text in failure_warnings(figures["failures"])),
+        *(Sentence(text, True) for text in failures),
         *_on_fit(fitted, withheld, options),
         *_on_change(figures["change"], synthetic, options),
         *_on_unseen(figures["unseen"], options),
-        *_on_run(summary),
+        *_on_run(summary | {"warnings": {*summary.get("warnings", ()), *failures}}),
     ]
 
 

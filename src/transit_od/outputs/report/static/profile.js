@@ -66,7 +66,7 @@ function branchHeading(branch) {
     branch.direction && `direction ${branch.direction}`,
     `${branch.stops.length} stops`,
     branch.all_routes.length && "with counts of all routes together",
-    branch.observed.every((count) => count === null) && "loads not counted",
+    DATA.counts && branch.observed.every((count) => count === null) && "loads not counted",
   ];
   const way = branch.stops[0] === branch.stops.at(-1) ? `Loop from ${first}` : `${first} → ${last}`;
   return html("h4", {}, way, html("span", {}, ` · ${notes.filter(Boolean).join(" · ")}`));
