@@ -1,4 +1,4 @@
-"""Made-up models on transit networks, large enough to calibrate and to decompose."""
+"""Made-up models on transit networks, large enough to decompose."""
 
 from dataclasses import replace
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -63,6 +63,17 @@ class Counts:
             self.matrix[rows], self.observed[rows], names, self.tolerance[rows], self.doubt[rows]
         )
 
+    def over(self, edge_count: int) -> Counts:
+        """Return the same counts on a graph that differs only in its last, uncounted edges."""
+        entries = self.matrix.data, self.matrix.indices, self.matrix.indptr
+        return replace(self, matrix=csr_array(entries, shape=(len(self), edge_count)))
+
+    def shared_label(self, labels: Ints) -> Ints:
+        """Return the label that all the edges of each count have, or -1."""
+        own, first = labels[self.matrix.indices], self.matrix.indptr[:-1]
+        least, most = np.minimum.reduceat(own, first), np.maximum.reduceat(own, first)
+        return np.where(least == most, least, -1)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -83,7 +94,11 @@ class Problem:
     frozen
         Pairs that keep their reference.
     seeded
-        Pairs whose reference is a guess: they are cheap to change, and (12) does not bind them.
+        Pairs whose reference is a guess: (12) does not bind them.
+    given
+        The reference before it was smoothed, if it was. The limits (12) are factors on this.
+    price
+        What changing each pair costs, against 1 for a cell that was observed.
     length
         Each pair's expected cost in minutes, where known.
     """
@@ -98,11 +113,17 @@ class Problem:
     node_names: Sequence[str] | None = None
     frozen: Bools | None = None
     seeded: Bools | None = None
+    given: Floats | None = None
+    price: Floats | None = None
     length: Floats | None = None
 
     @property
     def edge_count(self) -> int:
         return len(self.tail)
+
+    @property
+    def prices(self) -> Floats:
+        return np.ones(len(self.reference)) if self.price is None else self.price
 
     def pair_name(self, pair: int) -> str:
         ends = (int(self.origin[pair]), int(self.destination[pair]))

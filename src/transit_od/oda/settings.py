@@ -1,15 +1,32 @@
 """From options to a model."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from transit_od.arrays import Floats
 from transit_od.oda.problem import WHOLE_TOLERANCE, Model, Problem
 from transit_od.options.model import ModelOptions
 
-COUNT_VARIANCE = 0.1
+COUNT_VARIANCE = 0.001
 ROUTE_PRICE = 0.3
-SEEDED_PRICE = 0.5
-"""What changing a guessed cell costs, against 1 for a cell of the reference."""
+
+
+@dataclass(frozen=True)
+class Trust:
+    """What was estimated in place of ``auto``.
+
+    Attributes
+    ----------
+    variance
+        Of each count that some trip can cross.
+    most_growth
+        No cell grows by more than this factor over its price, unless bounds are given.
+    """
+
+    variance: Floats
+    route_price: float
+    most_growth: float = np.inf
 
 
 def count_scale(problem: Problem) -> Floats:
@@ -17,8 +34,8 @@ def count_scale(problem: Problem) -> Floats:
     return np.maximum(problem.counts.observed, 1.0) * problem.counts.doubt
 
 
-def build_model(problem: Problem, options: ModelOptions) -> Model:
-    """Return the model that the options ask for, with plain values for those left to ``auto``."""
+def build_model(problem: Problem, options: ModelOptions, trust: Trust | None = None) -> Model:
+    """Return the model that the options ask for, with plain values if nothing was estimated."""
 
     def given(value: float | str, default: float) -> float:
         return default if isinstance(value, str) else float(value)
@@ -29,25 +46,31 @@ def build_model(problem: Problem, options: ModelOptions) -> Model:
     seeded = none if problem.seeded is None else problem.seeded
     graded = options.objective == "graded"
     lower, upper = np.zeros(len(reference)), np.full(len(reference), np.inf)
+    price, target = problem.prices, given(options.growth, 1.0) * reference
+    if trust is None:
+        variance = given(options.count_variance, COUNT_VARIANCE) * count_scale(problem)
+        trust = Trust(variance, given(options.route_price, ROUTE_PRICE))
     if options.bounds is not None:
-        lower = np.where(seeded, lower, options.bounds[0] * reference)
-        upper = np.where(seeded, upper, options.bounds[1] * reference)
+        old = reference if problem.given is None else problem.given
+        lower = np.where(seeded, lower, options.bounds[0] * old)
+        upper = np.where(seeded, upper, options.bounds[1] * old)
+    elif graded and trust.most_growth < np.inf:
+        upper = np.ceil(trust.most_growth / price * target)
     if graded:
         upper = np.where(reference > 0, upper, 0.0)
     whole = np.allclose(reference[~seeded], reference[~seeded].round(), 0, WHOLE_TOLERANCE)
-    price = np.where(seeded, SEEDED_PRICE, 1.0)
     band = options.tolerance * counts.observed
     return Model(
         problem=problem,
         graded=graded,
-        target=np.where(frozen, reference, given(options.growth, 1.0) * reference),
+        target=np.where(frozen, reference, target),
         lower=np.where(frozen, reference, lower),
         upper=np.where(frozen, reference, upper),
         deficit_price=options.alpha * price,
         excess_price=options.beta * price,
-        route_price=given(options.route_price, ROUTE_PRICE),
+        route_price=trust.route_price,
         hard=options.hard_counts,
         tolerance=np.where(np.isnan(counts.tolerance), band, counts.tolerance),
-        variance=given(options.count_variance, COUNT_VARIANCE) * count_scale(problem),
+        variance=trust.variance,
         integer=bool(whole and not seeded.all()) if options.integer is None else options.integer,
     )

@@ -60,6 +60,8 @@ class Solution:
         Which one ran: milp, decomposition or literal.
     details
         Plain values for the summary.
+    multipliers
+        What a rider gains for each count that sees them, if the solver tells.
     """
 
     demand: Floats
@@ -71,6 +73,7 @@ class Solution:
     solver: str
     epsilon_is_smallest: bool | None = None
     details: dict[str, Any] = field(default_factory=dict)
+    multipliers: Floats | None = None
 
     @property
     def gap(self) -> float:

@@ -9,10 +9,10 @@ import numpy as np
 from transit_od.arrays import Bools
 from transit_od.errors import InfeasibleError, InputError, NoSolutionError
 from transit_od.notes import Notes
-from transit_od.oda.calibration import calibrate
-from transit_od.oda.calibration.network_doubt import NetworkDoubt
 from transit_od.oda.decomposition.dual import MANY_COUNTS
+from transit_od.oda.growth import estimate_growth
 from transit_od.oda.problem import Counts, Model, Problem
+from transit_od.oda.settings import Trust, build_model, count_scale
 from transit_od.oda.solution import Limits, Solution
 from transit_od.oda.solvers import check_solver, solve_model
 from transit_od.oda.verify import verify
@@ -38,9 +38,9 @@ def solve(
     *,
     threads: int = 1,
     notes: Notes | None = None,
-    doubt: NetworkDoubt | None = None,
+    trust: Trust | None = None,
 ) -> Update:
-    """Update the matrix and the proportions. ``doubt`` is of the counts that are crossed.
+    """Update the matrix and the proportions.
 
     Raises
     ------
@@ -55,7 +55,9 @@ def solve(
     crossed = crossed_counts(problem, options)
     _warn_of_uncrossed(problem.counts, crossed, notes)
     problem = replace(problem, counts=problem.counts.select(crossed))
-    model, settings = calibrate(problem, options, limits, notes, doubt)
+    options = with_growth(problem, options)
+    model = build_model(problem, options, trust)
+    settings = _settings(model, options)
     if options.epsilon == "search":
         model, solution = _search(model, options, limits, notes)
     else:
@@ -68,6 +70,25 @@ def solve(
         )
     verify(model, solution, threads=threads)
     return Update(solution, model, crossed, settings)
+
+
+def with_growth(problem: Problem, options: ModelOptions) -> ModelOptions:
+    """Return the options with a number for the growth."""
+    return (
+        replace(options, growth=estimate_growth(problem)) if options.growth == "auto" else options
+    )
+
+
+def _settings(model: Model, options: ModelOptions) -> dict[str, Any]:
+    settings = {"growth": options.growth}
+    if model.graded:
+        settings["route_price"] = model.route_price
+    if not model.hard:
+        factors = model.variance / count_scale(model.problem)
+        typical = float(f"{np.median(factors):.3g}") if len(factors) else 0.0
+        given = options.count_variance
+        settings["count_variance"] = typical if given == "auto" else given
+    return settings
 
 
 def crossed_counts(problem: Problem, options: ModelOptions) -> Bools:

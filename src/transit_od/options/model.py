@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from transit_od.errors import InputError
-from transit_od.options.fields import option, require_choice, require_number
+from transit_od.options.fields import Earlier, PathLike, option, require_choice, require_number
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
@@ -30,6 +30,12 @@ class RouteOptions:
         "Spiess-Florian optimal strategies, or shortest paths with ties split equally.",
         choices=ASSIGNMENTS,
     )
+    route_choice: PathLike | Earlier | None = option(
+        None,
+        "Use the route choice that this earlier update learned, and learn none.",
+        metavar="RESULT",
+        path=True,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,10 +47,19 @@ class AssignmentOptions(RouteOptions):
         "The most that one step off a pair's best routes may add to its cost.",
         metavar="MINUTES",
     )
+    learn_network: bool | None = option(
+        None,
+        "Learn route-choice costs from the fitted counts; those that you give are kept. On by "
+        "default, but for --preset paper and another --method.",
+        off="--no-learn-network",
+    )
 
     def __post_init__(self) -> None:
         require_choice("assignment", self.assignment, ASSIGNMENTS)
         require_number("detour", self.detour)
+        require_choice("learn_network", self.learn_network, (True, False, None))
+        if self.learn_network and self.route_choice is not None:
+            raise InputError("--route-choice skips the learning. Leave out --learn-network.")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,13 +11,13 @@ from transit_od.assignment.proportions import Proportions
 from transit_od.errors import InputError, NoSolutionError
 from transit_od.notes import Notes
 from transit_od.oda import baselines
-from transit_od.oda.calibration import withhold_runs
-from transit_od.oda.calibration.network_doubt import NetworkDoubt
 from transit_od.oda.problem import Model, Problem
+from transit_od.oda.runs import withhold_runs
 from transit_od.oda.solution import FlowBlock
 from transit_od.oda.solve import solve
 from transit_od.options.commands import Settings
 from transit_od.outputs.counts import Observations
+from transit_od.pipeline.trust import OnNetwork, trusted
 from transit_od.progress import timed
 from transit_od.scratch import scratch_folder
 
@@ -38,6 +38,8 @@ class Fit:
         The literal model, if it was asked for.
     model
         What was solved, unless the method is a standard one.
+    pulls
+        What drew riders to each edge or put them off it, if the solver tells.
     """
 
     demand: Floats
@@ -48,6 +50,7 @@ class Fit:
     figures: Mapping[str, Any] = field(default_factory=dict)
     model_file: bytes | None = None
     model: Model | None = None
+    pulls: Floats | None = None
 
 
 def hold_out(
@@ -68,20 +71,25 @@ def hold_out(
 
 
 def fit_counts(
-    problem: Problem, settings: Settings, notes: Notes, doubt: NetworkDoubt | None = None
+    problem: Problem, settings: Settings, notes: Notes, place: OnNetwork | None = None
 ) -> Fit:
     """Solve ODA-MILP(ε), or run the method that it is compared with."""
     with timed("solve", "Fitting the counts"):
         if settings.method.method != "oda":
             return _compared(problem, settings.method.method, notes)
-        update = solve(problem, settings.model, threads=settings.threads, notes=notes, doubt=doubt)
+        options, trust, found = trusted(problem, place, settings.model, notes, settings.threads)
+        update = solve(problem, options, threads=settings.threads, notes=notes, trust=trust)
     solution, model = update.solution, update.model
     names = ("status", "objective", "bound", "gap", "epsilon", "epsilon_is_smallest", "solver")
     figures = {name: getattr(solution, name) for name in names}
-    figures |= {"integer": model.integer, "settings": update.settings, "details": solution.details}
+    figures |= {"integer": model.integer, "details": solution.details}
+    figures["settings"] = update.settings | found
+    pulls = None
+    if solution.multipliers is not None and solution.epsilon > 0:
+        pulls = model.problem.counts.matrix.T @ solution.multipliers / model.route_price
     file = _model_file(model, solution.epsilon, settings.output.write_model, notes)
     flows = solution.demand, solution.edge_flow, solution.blocks
-    return Fit(*flows, model.target, update.crossed, figures, file, model)
+    return Fit(*flows, model.target, update.crossed, figures, file, model, pulls)
 
 
 def _compared(problem: Problem, method: str, notes: Notes) -> Fit:

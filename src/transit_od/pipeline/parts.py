@@ -18,6 +18,7 @@ from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import fixed_proportions
 from transit_od.pipeline.layers import describe_on_network, map_layers
 from transit_od.pipeline.matrix import read_trips
+from transit_od.pipeline.route_choice import carried
 from transit_od.pipeline.routing import assign_cells
 from transit_od.progress import timed
 
@@ -30,12 +31,13 @@ def network_alone(network: Network, _settings: Settings, _notes: Notes) -> Findi
 
 def assignment_alone(network: Network, settings: Settings, notes: Notes) -> Findings:
     """Load a matrix on the network as it is."""
+    choosing = carried(network, settings, notes)
+    network = choosing.network
     matrix = read_trips(settings.inputs.demand, network, settings.matrices, settings.counts, notes)
     frozen = read_frozen(settings.matrices, notes)
     cells = place_cells(matrix.trips, network, frozen, notes, name=matrix.name)
     no_counts = Counts.on_edges(np.zeros(0, np.int64), np.zeros(0), len(network.edges))
-    routes, threads = settings.assignment, settings.threads
-    routed = assign_cells(cells, network, no_counts, routes, notes, threads, detours=False)
+    routed = assign_cells(cells, choosing, no_counts, notes, settings.threads, detours=False)
     with timed("tables", "Making the tables"):
         fit = fixed_proportions(routed.problem, routed.problem.reference)
         outcome = describe_on_network(network, routed, fit, settings.output, matrix.synthetic)
@@ -44,6 +46,7 @@ def assignment_alone(network: Network, settings: Settings, notes: Notes) -> Find
         tables = map_layers(network, replace(outcome, od=od), settings.output)
     trips = outcome.trips | {"boardings": tables["routes"]["boardings_after"].sum()}
     figures = {"synthetic_reference": matrix.synthetic, "trips": trips}
+    figures |= choosing.carried_figures(fit.edge_flow)
     edges = _edges(network).assign(flow=fit.edge_flow)
     return Findings({"od": od, **tables, "edges": edges}, figures, outcome.parts)
 

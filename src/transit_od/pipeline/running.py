@@ -34,7 +34,7 @@ _FEED = names_of(FeedInputs)
 _OF_NETWORK = (*_FEED, *names_of(NetworkOptions))
 _LAYERS = ("stops", "segments", "route_segments", "routes", "places")
 _TABLES = {
-    "update": (*_LAYERS, "od", "counts", "shifts", "accounting"),
+    "update": (*_LAYERS, "od", "counts", "shifts", "accounting", "route_choice"),
     "network": (*_LAYERS, "edges"),
     "assign": (*_LAYERS, "od", "edges"),
     "counts": ("counts", "accounting", "route_segments"),

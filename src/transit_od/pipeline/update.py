@@ -1,5 +1,7 @@
 """The main job: read, assign, fit, describe."""
 
+from dataclasses import replace
+
 from transit_od.adapters.matrices import read_frozen
 from transit_od.network.model import Network
 from transit_od.notes import Notes
@@ -11,7 +13,9 @@ from transit_od.pipeline.layers import describe_on_network, map_layers
 from transit_od.pipeline.matrix import read_trips, read_truth
 from transit_od.pipeline.outcome import judged, without_uncrossed
 from transit_od.pipeline.reference import starting_cells
-from transit_od.pipeline.routing import assign_cells, route_doubt
+from transit_od.pipeline.route_choice import carried, learned, learns, route_choice_table
+from transit_od.pipeline.routing import assign_cells
+from transit_od.pipeline.trust import OnNetwork
 from transit_od.pipeline.uncertainty import with_uncertainty
 from transit_od.progress import timed
 
@@ -19,6 +23,8 @@ from transit_od.progress import timed
 def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     """Bring a matrix up to date from a network and counts."""
     inputs, model, threads = settings.inputs, settings.model, settings.threads
+    choosing = carried(network, settings, notes)
+    network = choosing.network
     truth = read_truth(inputs.truth, network, notes)
     counted = read_observations(inputs, network, settings.counts, notes, threads)
     graph, share = network.graph, settings.method.holdout
@@ -30,18 +36,25 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     if inputs.reference is not None:
         matrix = read_trips(inputs.reference, network, settings.matrices, settings.counts, notes)
     reference = starting_cells(matrix, frozen, network, counts, settings, notes)
-    own_method = settings.method.method == "oda"
-    routes, detours = settings.assignment, own_method and model.epsilon != 0
-    routed = assign_cells(reference.cells, network, counts, routes, notes, threads, detours=detours)
-    doubt = None
-    if own_method and not reference.synthetic:  # Doubt protects a reference that was observed.
-        doubt = route_doubt(routed.problem, network, routes, model, threads)
-    fit = fit_counts(routed.problem, settings, notes, doubt)
+    # A synthetic reference was made to fit on the network as it is, and can teach nothing.
+    if learns(settings) and not reference.synthetic:
+        choosing = learned(choosing, reference.cells, counts, settings)
+        network = choosing.network
+        observations = replace(observations, counts=observations.counts.over(len(network.edges)))
+    detours = settings.method.method == "oda" and model.epsilon != 0
+    routed = assign_cells(
+        reference.cells, choosing, observations.fitted, notes, threads, detours=detours
+    )
+    place = OnNetwork(network, routed.unpulled, choosing.options.assignment)
+    fit = fit_counts(routed.problem, settings, notes, place)
 
     observations = without_uncrossed(observations, fit)
     with timed("tables", "Making the tables"):
         outcome = describe_on_network(network, routed, fit, settings.output, reference.synthetic)
         layers = map_layers(network, outcome, settings.output, observations)
+        layers["route_choice"] = route_choice_table(choosing, routed.unpulled, fit)
     findings = judged(routed.problem, fit, outcome, observations, truth, notes)
-    findings = findings.adding(layers | {"accounting": counted.accounting}, reference.figures)
+    figures = reference.figures | choosing.carried_figures(fit.edge_flow)
+    figures["settings"] = fit.figures["settings"] | choosing.settings
+    findings = findings.adding(layers | {"accounting": counted.accounting}, figures)
     return with_uncertainty(findings, routed.problem, routed.cells, fit, network, settings)

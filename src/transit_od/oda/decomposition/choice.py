@@ -21,6 +21,13 @@ def choose(routes: Strategies, reward: Floats, tau: float, split: Floats) -> Flo
     return value
 
 
+def rerouted_splits(routes: Strategies, reward: Floats, tau: float) -> Floats:
+    """Return each arc's best split."""
+    split = np.empty(len(routes.bushes.edge))
+    choose(routes, reward, tau, split)
+    return split
+
+
 def best_gain(routes: Strategies, reward: Floats) -> Floats:
     """Return the reward of each pair's best path, which is its worth if moving costs nothing."""
     return choose(routes, reward.astype(float), np.inf, np.empty(len(routes.bushes.edge)))

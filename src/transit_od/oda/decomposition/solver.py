@@ -87,7 +87,7 @@ def _solve_from(model: Model, dual: Dual, at: Response, epsilon: float, limits: 
         raise _unmet(
             model, dual, at._replace(edge_flow=answer.edge_flow), epsilon, None, proof=False
         )
-    return answer
+    return replace(answer, multipliers=at.x[: len(model.variance)])
 
 
 def _misses(model: Model, edge_flow: Floats, *, whole: bool = False) -> bool:

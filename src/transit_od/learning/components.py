@@ -1,0 +1,148 @@
+"""Split the old matrix's misfit into change of demand, error of route and error of counting.
+
+Each source has a known pattern of variance over the counts, and an unknown size. The sizes are
+found by maximum likelihood, in two ways. Taken one by one, the counts show how large the misfit
+is, and outliers do little harm. Taken together, they also show whether it is smooth, as a change
+of demand is along a line, or jagged, as an error of counting is.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import cho_factor, lapack
+
+from transit_od.arrays import Floats, Ints
+from transit_od.assignment.strategies import Strategies
+from transit_od.oda.problem import Problem
+from transit_od.parallel import in_order
+
+DEGREES_OF_FREEDOM = 4
+STEPS_APART, STEPS_TOGETHER = 60, 14
+BLOCK, MOST_BLOCKS = 600, 3
+"""Counts are taken together in blocks of whole routes. A city is judged on a sample of blocks."""
+MOST_PAIRS = 200_000
+DEARER = 2.0
+"""A source that is believed absent is charged so much more, to take only what no other explains."""
+
+Sizes = dict[str, float]
+Patterns = Mapping[str, Floats]
+"""Each source's variances at a size of 1: a vector, or a matrix if the counts covary."""
+
+
+class Together(NamedTuple):
+    """The sources' sizes, and how much each pattern at a size of 1 weighs in the likelihood."""
+
+    sizes: Sizes
+    leverage: Sizes
+
+
+def sizes_apart(misfit: Floats, patterns: Patterns, weight: Floats, beliefs: Sizes) -> Sizes:
+    """Return the sizes at which each misfit is likeliest by itself, with Student's errors.
+
+    A source that has one of the ``beliefs`` is drawn to it, as by one count more.
+    """
+    columns, squares = np.column_stack(list(patterns.values())), misfit**2
+    drawn = np.array([name in beliefs for name in patterns], float)
+    believed = np.array([beliefs.get(name, 0.0) for name in patterns])
+    sizes = (squares.mean() + 1e-9) / (columns.mean(axis=0) + 1e-9) / len(patterns)
+    for _ in range(STEPS_APART):
+        variance = columns @ sizes + 1e-9
+        heed = (DEGREES_OF_FREEDOM + 1) / (DEGREES_OF_FREEDOM + squares / variance)
+        seen = (weight * heed * squares / variance**2) @ columns
+        due = (weight / variance) @ columns
+        sizes = (sizes**2 * seen + drawn * believed) / (sizes * due + drawn + 1e-30)
+    return dict(zip(patterns, sizes.tolist(), strict=True))
+
+
+def sizes_together(
+    misfits: Sequence[Floats], blocks: Sequence[Patterns], beliefs: Sizes, threads: int
+) -> Together:
+    """Return the sizes at which some blocks of misfits are likeliest, with normal errors.
+
+    Each block's pattern ``floor`` keeps its covariance regular, and is not sized.
+    """
+    names = [name for name in blocks[0] if name != "floor"]
+    floor = np.concatenate([block["floor"] for block in blocks])
+    level = float(np.mean(np.concatenate(misfits) ** 2 / floor)) + 1e-6
+
+    def first_guess(name: str) -> float:
+        parts = [block[name] for block in blocks]
+        variances = np.concatenate([np.diag(part) if part.ndim == 2 else part for part in parts])
+        return level / (np.mean(variances / floor) + 1e-9) / (4 if parts[0].ndim == 2 else 80)
+
+    sizes = np.array([first_guess(name) for name in names])
+    drawn = np.array([name in beliefs for name in names], float)
+    believed = np.array([beliefs.get(name, 0.0) for name in names])
+
+    charge = np.array([DEARER if beliefs.get(name) == 0 else 1.0 for name in names])
+
+    def weigh(k: int) -> Floats:
+        patterns = [blocks[k][name] for name in names]
+        return _seen_and_due(misfits[k], patterns, sizes, 1e-6 * level * blocks[k]["floor"])
+
+    for _ in range(STEPS_TOGETHER):
+        seen, due = np.sum(list(in_order(weigh, range(len(blocks)), threads)), axis=0)
+        wanted = (sizes**2 * seen + drawn * believed) / (charge * sizes * due + drawn + 1e-30)
+        sizes = np.clip(wanted, sizes / 10, sizes * 10)
+    return Together(
+        *(dict(zip(names, each.tolist(), strict=True)) for each in (charge * sizes, due))
+    )
+
+
+def _seen_and_due(misfit: Floats, patterns: list[Floats], sizes: Floats, floor: Floats) -> Floats:
+    """Return how much of each pattern the misfit shows, and how much it would if sized rightly."""
+    covariance, diagonal = np.zeros((len(misfit),) * 2), floor.copy()
+    for size, pattern in zip(sizes, patterns, strict=True):
+        total = covariance if pattern.ndim == 2 else diagonal
+        total += size * pattern
+    covariance[np.diag_indices(len(misfit))] += diagonal + 1e-10 * np.diag(covariance)
+    half = np.tril(lapack.dpotri(cho_factor(covariance, lower=True)[0], lower=True)[0])
+    inverse = half + np.tril(half, -1).T
+    x = inverse @ misfit
+    found = [
+        (x @ p @ x, np.vdot(inverse, p)) if p.ndim == 2 else (x**2 @ p, np.diag(inverse) @ p)
+        for p in patterns
+    ]
+    return np.maximum(found, 0.0).T
+
+
+def choose_blocks(counts: Ints, route: Ints, rng: np.random.Generator) -> list[Ints]:
+    """Return some blocks of the counts, in which those of a route stand together."""
+    shuffled = rng.permutation(route.max() + 2)[route[counts] + 1]
+    blocks = np.array_split(counts[np.argsort(shuffled, kind="stable")], -(-len(counts) // BLOCK))
+    return [blocks[k] for k in rng.permutation(len(blocks))[:MOST_BLOCKS]]
+
+
+def demand_patterns(
+    problem: Problem,
+    routes: Strategies,
+    demand: Floats,
+    blocks: Sequence[Ints],
+    rng: np.random.Generator,
+) -> list[dict[str, Floats]]:
+    """Return each block's covariance as ``riders`` come and go, or ``cells`` or ``places`` grow."""
+    chance = np.minimum(MOST_PAIRS * demand / demand.sum(), 1.0) if len(demand) > MOST_PAIRS else 1
+    kept, demand = rng.random(len(demand)) < chance, demand / np.maximum(chance, 1e-30)
+    counted = sparse.csr_array(problem.counts.matrix[np.concatenate(blocks)].T)
+
+    def crossings(pairs: Ints) -> sparse.csr_array:
+        traced = routes.trace(pairs, routes.bushes.weight)
+        entries = traced.old, routes.bushes.edge[traced.arc], traced.start
+        return sparse.csr_array(entries, (len(pairs), problem.edge_count)) @ counted
+
+    parts = [some[kept[some]] for some in routes.blocks() if kept[some].any()]
+    shares = sparse.vstack(list(in_order(crossings, parts, routes.workers)), format="csc")
+    pairs = np.concatenate(parts)
+    trips, ends = demand[pairs], np.append(problem.origin[pairs], problem.destination[pairs])
+    by_place = sparse.csr_array((np.tile(trips, 2), (ends, np.tile(np.arange(len(pairs)), 2))))
+
+    def patterns(columns: Ints) -> dict[str, Floats]:
+        own = shares[:, columns[0] : columns[-1] + 1]
+        loads, places = sparse.diags_array(trips) @ own, by_place @ own
+        products = {"riders": own.T @ loads, "cells": loads.T @ loads, "places": places.T @ places}
+        return {name: product.toarray() for name, product in products.items()}
+
+    columns = np.split(np.arange(shares.shape[1]), np.cumsum([len(b) for b in blocks])[:-1])
+    return list(in_order(patterns, columns, routes.workers))

@@ -1,0 +1,104 @@
+"""Pulls: what the fit did to route choice beyond the costs, as one number for each edge.
+
+At a fork, each way's share is multiplied by exp(the pulls ahead on it). Pulls are kept by route,
+direction and stop, so that they outlive a change of feed.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from transit_od.arrays import Bools, Floats
+from transit_od.assignment.assign import assign
+from transit_od.assignment.graph import RoutingGraph
+from transit_od.assignment.strategies import Strategies
+from transit_od.network.model import Network
+from transit_od.oda.decomposition.choice import rerouted_splits
+from transit_od.oda.decomposition.dual import Dual, Response
+from transit_od.oda.problem import Counts, Problem
+from transit_od.oda.settings import build_model
+from transit_od.oda.solution import Limits
+from transit_od.options.model import ModelOptions
+
+KEY = ["kind", "route_id", "direction_id", "stop_id", "to_stop_id"]
+PULLED_KINDS = ("ride", "board", "alight", "access", "egress")
+CLOSE, MOST_STEPS = 0.005, 80
+"""Pulls are refitted until they give the loads to within this share in all."""
+
+
+def edge_keys(network: Network) -> pd.DataFrame:
+    """Return the stable id of each edge that a count can see, under its row of the edges."""
+    edges = network.edges.loc[network.edges["kind"].isin(PULLED_KINDS)]
+    segments = network.segments[["route_id", "direction_id", "to_stop_id"]]
+    keys = edges[["kind", "stop_id", "segment"]].join(segments, on="segment")
+    keys["to_stop_id"] = keys["to_stop_id"].where(keys["kind"] == "ride")
+    return keys[KEY].astype("string")
+
+
+def pulled(routes: Strategies, pulls: Floats) -> Strategies:
+    """Return routes whose splits follow the pulls. A detour that gains nobody stays a detour."""
+    split, weight = rerouted_splits(routes, pulls, 1.0), routes.bushes.weight
+    return routes.with_arcs(weight=np.where((split > 0) | (weight > 0), split, weight))
+
+
+def fit_pulls(
+    network: Network, problem: Problem, demand: Floats, flow: Floats, guess: Floats
+) -> pd.DataFrame:
+    """Return the pulls under which ``demand`` gives ``flow`` on the problem's unpulled routes.
+
+    Every segment has a row, so that a later feed's new segments can be told from old ones.
+    """
+    routes, keys = problem.routes, edge_keys(network)
+    assert isinstance(routes, Strategies)
+    keys = keys[(keys["kind"] == "ride").to_numpy() | (guess[keys.index] != 0)]
+    row = keys.groupby(KEY, dropna=False, sort=False).ngroup().to_numpy()
+    table, size = keys.drop_duplicates().reset_index(drop=True), row.max() + 1
+    matrix = csr_array((np.ones(len(row)), (row, keys.index)), shape=(size, problem.edge_count))
+    wanted, rides = matrix @ flow, (table["kind"] == "ride").to_numpy(bool)
+    counts = Counts(matrix, wanted, (), np.full(size, np.nan), np.ones(size))
+    fixed = replace(problem, reference=demand, counts=counts, frozen=np.ones(len(demand), bool))
+    options = ModelOptions(route_price=1.0, count_variance=0.01)
+
+    def done(at: Response, steps: int) -> bool:
+        missed = abs(matrix @ at.edge_flow - wanted)[rides].sum()
+        return bool(missed <= CLOSE * wanted[rides].sum()) or steps >= MOST_STEPS
+
+    dual = Dual(build_model(fixed, options), routes, np.ones(len(demand)))
+    limits = Limits(time.monotonic() + np.inf)
+    return table.assign(value=dual.maximise(matrix @ guess / np.bincount(row), limits, done).x)
+
+
+def pulls_on(network: Network, table: pd.DataFrame, threads: int = 1) -> tuple[Floats, Bools]:
+    """Return each edge's pull, and which segments the table knows.
+
+    Pulls mean something only against one another. So a new segment gets what the old ways between
+    its stops have, and a new boarding or alighting the mean of those at its stop.
+    """
+    keys = edge_keys(network)
+    value = pd.Series(keys.merge(table, "left", KEY)["value"].to_numpy(float), keys.index)
+    known = value.loc[: len(network.segments) - 1].notna().to_numpy()
+    segment = network.edges["segment"].to_numpy()
+    on_new = pd.Series(~np.append(known, True)[segment[keys.index]], keys.index) & value.isna()
+    rides = keys["kind"] == "ride"
+    at_stop = value.fillna(0.0).mask(on_new).groupby([keys["kind"], keys["stop_id"]])
+    value = value.mask(on_new & ~rides, at_stop.transform("mean")).fillna(0.0)
+    pulls = np.bincount(keys.index, value, len(segment)).astype(float)
+    if known.any() and not known.all():
+        pulls[np.flatnonzero(~known)] = _along_old_ways(network, known, pulls, threads)
+    return pulls, known
+
+
+def _along_old_ways(network: Network, known: Bools, pulls: Floats, threads: int) -> Floats:
+    """Return the pulls of the old segments that lead between the stops of each new one."""
+    graph, new, stops = network.graph, network.segments[~known], pd.Index(network.stops["stop_id"])
+    old = np.setdiff1d(np.arange(len(pulls)), np.flatnonzero(~known))
+    graph = RoutingGraph(
+        graph.tail[old], graph.head[old], graph.cost_min[old], graph.frequency[old]
+    )
+    ends = (stops.get_indexer(new[end]) for end in ("from_stop_id", "to_stop_id"))
+    found, along = assign(graph, *ends, threads=threads), np.zeros(len(new))
+    along[found.reachable] = found.routes.skim(pulls[old] * (old < len(known)))
+    return along

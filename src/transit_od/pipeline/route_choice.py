@@ -1,0 +1,135 @@
+"""The route choice of a run: the network's own, carried over from a result, or learned."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from transit_od.arrays import Bools, Floats
+from transit_od.errors import InputError
+from transit_od.learning.costs import Costs, priced
+from transit_od.learning.learn import LEARNED, Learned, learn_costs
+from transit_od.learning.misfit import Trips
+from transit_od.learning.pulls import fit_pulls, pulls_on
+from transit_od.learning.route_choice import RouteChoice
+from transit_od.network.model import Network
+from transit_od.notes import Notes
+from transit_od.oda.problem import Counts, Problem
+from transit_od.options.commands import Settings
+from transit_od.options.model import AssignmentOptions
+from transit_od.pipeline.fit import Fit
+from transit_od.progress import timed
+from transit_od.result import Result, open_result
+
+
+@dataclass(frozen=True)
+class Choosing:
+    """A network at the costs that its riders go by, and how their routes are found.
+
+    Attributes
+    ----------
+    pulls, known
+        Each edge's pull, and which segments the earlier result knew, if there is one.
+    """
+
+    network: Network
+    learned: Learned
+    options: AssignmentOptions
+    pulls: Floats | None = None
+    known: Bools | None = None
+
+    @classmethod
+    def plain(cls, network: Network, options: AssignmentOptions) -> "Choosing":
+        """Return the route choice of a network as it was built."""
+        return cls(network, Learned(Costs(network.options)), options)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What the summary says of the costs."""
+        costs = self.learned.costs
+        return {name: getattr(costs.options, name) for name in LEARNED} | {
+            "learned": list(self.learned.moved),
+            "mode_weights": dict(costs.modes),
+            "route_weights": dict(costs.routes),
+            "misfit_explained": round(self.learned.explained, 3),
+        }
+
+    def carried_figures(self, flow: Floats) -> dict[str, Any]:
+        """Return how much of an earlier result's route choice was carried over, if any."""
+        if self.known is None:
+            return {}
+        routes, loads = self.network.segments["route_id"], flow[: len(self.known)]
+        figures = {
+            "segments": len(routes),
+            "segments_carried": int(self.known.sum()),
+            "routes": routes.nunique(),
+            "routes_carried": routes[self.known].nunique(),
+            "share_carried": 1 - loads[~self.known].sum() / (loads.sum() or 1.0),
+        }
+        return {"route_choice": figures}
+
+
+def carried(network: Network, settings: Settings, notes: Notes) -> Choosing:
+    """Return the route choice of ``--route-choice``, or else the network's own."""
+    options = settings.assignment
+    if options.route_choice is None:
+        return Choosing.plain(network, options)
+    given = {name: value for name, value in settings.values().items() if name in settings.given}
+    with timed("network", "Carrying the route choice over"):
+        choice = RouteChoice.of(_stored(options.route_choice)).overridden(given)
+        network = priced(network, choice.costs)
+        pulls, known = pulls_on(network, choice.pulls, settings.threads)
+    if not known.any():
+        notes.warn(
+            "--route-choice knows no segment of this network, so only its general costs are "
+            "carried over. Check that both feeds have the same route_id, direction_id and stop_id."
+        )
+    options = replace(options, assignment=choice.assignment, detour=choice.detour)
+    return Choosing(network, Learned(choice.costs), options, pulls, known)
+
+
+def learns(settings: Settings) -> bool:
+    """Tell whether an update is to learn its route choice."""
+    options, method = settings.assignment, settings.method
+    usual = method.method == "oda" and method.preset is None and options.route_choice is None
+    return usual if options.learn_network is None else options.learn_network
+
+
+def learned(
+    choosing: Choosing, cells: pd.DataFrame, fitted: Counts, settings: Settings
+) -> Choosing:
+    """Return the route choice at which the cells fit the counts best."""
+    cells = cells[cells["status"] == ""]
+    origin, destination = cells["origin_node"].to_numpy(), cells["destination_node"].to_numpy()
+    trips = Trips(origin, destination, cells["prior"].to_numpy(float), choosing.options.assignment)
+    seed = settings.model.seed
+    with timed("learning", "Learning the route choice"):
+        found = learn_costs(
+            choosing.network, trips, fitted, settings.given, seed=seed, threads=settings.threads
+        )
+        return replace(choosing, network=priced(choosing.network, found.costs), learned=found)
+
+
+def route_choice_table(choosing: Choosing, unpulled: Problem, fit: Fit) -> pd.DataFrame:
+    """Return the table from which ``assign`` gives the fit's loads again."""
+    guess = np.zeros(unpulled.edge_count)
+    for pulls in (choosing.pulls, fit.pulls):
+        guess += 0.0 if pulls is None else pulls
+    pulls = fit_pulls(choosing.network, unpulled, fit.demand, fit.edge_flow, guess)
+    options = choosing.options
+    return RouteChoice(choosing.learned.costs, options.assignment, options.detour, pulls).table()
+
+
+def _stored(source: Any) -> pd.DataFrame:
+    if not isinstance(source, Result | str | Path):
+        raise InputError("--route-choice takes the result of an update, or its output folder.")
+    result = source if isinstance(source, Result) else open_result(source)
+    if result.route_choice is not None:
+        return result.route_choice
+    name, command = "The result" if result is source else source, result.summary["command"]
+    cause = f"it is a result of {command}. Give one of update"
+    if command == "update":
+        cause = "it has format 1, which kept none. Run that update again with this version"
+    raise InputError(f"{name} holds no route choice: {cause}, or leave out --route-choice.")
