@@ -1,35 +1,69 @@
-"""Score the update and the standard methods on the real cases, all on the same network.
+"""Score the update and the standard methods on the real cases.
 
 Usage: ``python benchmarks/accuracy.py [--quick | --all]``, with TRANSIT_OD_DATA set. The
 augmented Lagrangian takes minutes on a city, and runs there only with ``--all``.
 """
 
 import sys
+import tempfile
+from pathlib import Path
 
-from cases import MEXICO_TRUE_NETWORK, case_flags, print_header, print_row, run_command, score
+from cases import (
+    MEXICO_TRUE_NETWORK,
+    case_flags,
+    costs_alone,
+    print_header,
+    print_row,
+    run_command,
+    score,
+)
 
-METHODS = ("oda", "spiess", "augmented-lagrangian", "ipf")
+import transit_od
+
+RAILWAYS = {
+    "Singapore": "singapore-mrt",
+    "London": "london-tube",
+    "Bengaluru, new line": "bengaluru-new-line",
+    "Kuala Lumpur": "kl-komuter",
+}
 
 
-def cases():
-    """Yield each case's name, its flags, and whether it has the entries and exits that IPF fits."""
+def cases(everything):
+    """Yield each case's name, its flags, and the peers besides Spiess's method. IPF needs gates."""
+    slow = ["augmented-lagrangian"]
     for name in ("one-year", "pandemic", "new-stations"):
         label = f"BART, {name.replace('-', ' ')}"
-        yield label, case_flags(f"bart-{name}"), True
-        yield f"{label}, loads only", case_flags(f"bart-{name}", "counts_loads_only"), False
-    yield "Salvador, withheld counts (%RMSE)", case_flags("salvador"), False
+        yield label, case_flags(f"bart-{name}"), [*slow, "ipf"]
+        yield f"{label}, loads only", case_flags(f"bart-{name}", "counts_loads_only"), slow
+    for label, name in RAILWAYS.items():
+        yield label, case_flags(name), [*slow, "ipf"]
+    published = case_flags("london-tube", "counts_gates", "loads_as_published")
+    yield "London, published loads", published, [*slow, "ipf"]
+    slow = slow * everything
+    yield "Salvador, withheld counts (%RMSE)", case_flags("salvador"), slow
     mexico = [*case_flags("mexico-city"), "--continuous"]
-    yield "Mexico City, its own network", [*mexico, *MEXICO_TRUE_NETWORK], False
-    yield "Mexico City, the default network", mexico, False
+    yield "Mexico City, its own network", [*mexico, *MEXICO_TRUE_NETWORK], slow
+    yield "Mexico City, the default network", mexico, slow
+
+
+def scores(flags, peers):
+    """Return the old matrix's error, ours, Spiess's on the learned network, and the peers'."""
+    flags = [*flags, "--no-ranges"]
+    with tempfile.TemporaryDirectory() as scratch:
+        ours, learned = Path(scratch, "ours"), Path(scratch, "learned")
+        found = [*score(run_command("update", flags, ours).summary)]
+        costs_alone(transit_od.open_result(ours)).write(learned)
+        others = [["spiess", "--route-choice", str(learned)], ["spiess"], *([p] for p in peers)]
+        runs = [run_command("update", [*flags, "--method", *other]) for other in others]
+    return found + [score(run.summary)[1] for run in runs]
 
 
 def main(quick, everything):
-    print_header("case", "old matrix", "ours", "Spiess", "aug. Lagrangian", "IPF")
-    for label, flags, has_gates in list(cases())[: 1 if quick else None]:
-        methods = METHODS[: 4 if has_gates else 3 if everything or "BART" in label else 2]
-        scores = [score(run_command("update", [*flags, "--method", m]).summary) for m in methods]
-        after = [f"{new:.2f}" for _, new in scores] + ["–"] * (len(METHODS) - len(methods))
-        print_row(label, f"{scores[0][0]:.2f}", *after)
+    names = "old matrix", "ours", "Spiess, learned network", "Spiess", "aug. Lagrangian", "IPF"
+    print_header("case", *names)
+    for label, flags, peers in list(cases(everything))[: 1 if quick else None]:
+        found = [f"{value:.2f}" for value in scores(flags, peers)]
+        print_row(label, *found, *["–"] * (len(names) - len(found)))
 
 
 if __name__ == "__main__":

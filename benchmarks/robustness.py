@@ -8,13 +8,12 @@ the old matrix's, so a figure above 1 is worse than doing nothing.
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from cases import data_folder, print_header, print_row, score
+from cases import costs_alone, data_folder, print_header, print_row, score
 
 import transit_od
 from transit_od.assignment.assign import edge_loads
@@ -97,13 +96,6 @@ def counted_loads(network, truth, world, rng):
     loads["count"] *= rng.lognormal(0, world.noise, route.max() + 1)[route]
     loads["count"] *= rng.lognormal(0, world.noise / 2, len(loads))
     return loads.rename(columns={"from_stop_id": "stop_id"})
-
-
-def costs_alone(result):
-    """Return a result whose route choice has the learned costs, and nothing that was fitted."""
-    table = result.route_choice
-    value = table["value"].where(table["stop_id"].isna(), 0.0)
-    return replace(result, route_choice=table.assign(value=value))
 
 
 def ratios(name, world, seeds, peers=True):
