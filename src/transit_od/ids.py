@@ -107,7 +107,7 @@ def _readings(
     if set(values) <= set(known):
         return readings
     spellings = [known, [text.partition(":")[2] for text in known]] if feeds else [known]
-    keys = {"id": str, "number": _number, "letter case": _loose}
+    keys: dict[str, Callable[[str], str]] = {"id": str, "number": _number, "letter case": _loose}
     readings = [(how, _lookup(known, ids, key)) for how, key in keys.items() for ids in spellings]
     if codes is not None:
         by_code = _lookup(known, codes, plain_id)
