@@ -6,7 +6,7 @@ import pytest
 from tests.oda.made_up import brute_force, limits, random_model
 from tests.oda.networks import network_model
 from transit_od.errors import InfeasibleError, NoSolutionError
-from transit_od.oda.decomposition import solve_decomposition, solver
+from transit_od.oda.decomposition import solve_decomposition
 from transit_od.oda.milp import solve_milp
 from transit_od.oda.problem import ceil, floor
 from transit_od.oda.verify import verify
@@ -69,10 +69,7 @@ def test_counts_that_the_reference_meets_move_nothing():
     assert solution.status == "optimal"
 
 
-@pytest.mark.parametrize("exact", [True, False])
-def test_epsilon_holds_for_every_pair_and_edge(exact, monkeypatch):
-    if not exact:
-        monkeypatch.setattr(solver, "BANDED_ENTRIES", 0)
+def test_epsilon_holds_for_every_pair_and_edge():
     model = network_model(1, route_price=0.3)
     fixed, capped, free = (solve_decomposition(model, e, limits(gap=0.01)) for e in (0, 0.05, 1))
     for solution in (fixed, capped, free):
@@ -80,7 +77,7 @@ def test_epsilon_holds_for_every_pair_and_edge(exact, monkeypatch):
     assert largest_move(fixed) < 1e-9
     assert 0.04 < largest_move(capped) < 0.05 + 1e-6 < largest_move(free)
     assert free.objective <= capped.bound * 1.001 <= capped.objective * 1.001 < fixed.objective
-    assert capped.gap < 0.02 or not exact
+    assert capped.gap <= 0.01
 
 
 def test_rounding_keeps_the_total_and_the_fit_where_cells_are_small():

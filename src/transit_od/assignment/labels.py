@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transit_od.arrays import Floats, Ints
-from transit_od.assignment.lanes import LANES, get, if_less, new_rows, over, plus, put, times
+from transit_od.assignment.lanes import any_less, get, if_less, least, new_rows, put, spread
 from transit_od.assignment.sweep import Sweep
 from transit_od.compiled import kernel
 
@@ -33,61 +33,47 @@ class Labels(NamedTuple):
 
 def new_labels(sweep: Sweep) -> Labels:
     rows = sweep.node_count + 1
-    return Labels(new_rows(rows), new_rows(2 * rows), new_rows(len(sweep.hubs) + 1))
-
-
-@kernel
-def _least(a: Any, b: Any) -> Any:
-    return if_less(a, b, a, b)
-
-
-@kernel
-def _behind(label: Any, cost: float) -> Any:
-    return plus(times(label, UPHILL), cost)
+    return Labels(new_rows(rows), new_rows(2 * rows), new_rows(len(sweep.hubs)))
 
 
 @kernel
 def _relax(edges: Any, cost: Floats) -> None:
     for edge in edges:
-        put(cost, edge.tail, _least(_behind(get(cost, edge.head), edge.cost), get(cost, edge.tail)))
+        put(cost, edge.tail, least(get(cost, edge.head) * UPHILL + edge.cost, get(cost, edge.tail)))
 
 
 @kernel
 def _ride(positions: Any, cost: Floats, lines: Floats, keep: bool) -> None:
     """Offer every line to the stops along it, or else keep the labels on board."""
-    aboard = plus(np.inf, 0.0)
+    aboard = spread(np.inf)
     for at in positions:
-        aboard = _least(plus(aboard, at.ride_cost), _behind(get(cost, at.exit), at.exit_cost))
+        aboard = least(aboard + at.ride_cost, get(cost, at.exit) * UPHILL + at.exit_cost)
         if keep:
             put(cost, at.node, aboard)
             continue
-        key, label = _behind(aboard, at.entry_cost), get(cost, at.entry)
+        key, label = aboard * UPHILL + at.entry_cost, get(cost, at.entry)
         if at.frequency == np.inf:
-            put(cost, at.entry, _least(key, label))
+            put(cost, at.entry, least(key, label))
             continue
         row = 2 * at.entry
         combined, weighted = get(lines, row), get(lines, row + 1)
-        put(lines, row, if_less(key, label, plus(combined, at.frequency), combined))
-        put(lines, row + 1, if_less(key, label, plus(weighted, times(key, at.frequency)), weighted))
+        put(lines, row, if_less(key, label, combined + at.frequency, combined))
+        put(lines, row + 1, if_less(key, label, weighted + key * at.frequency, weighted))
 
 
 @kernel
 def _wait(hubs: Ints, labels: Labels) -> bool:
     """Let riders wait for the lines on offer, and tell whether any label fell in this round."""
     cost, lines, before = labels
-    fell = plus(0.0, 0.0)
+    fell = False
     for k, hub in enumerate(hubs):
-        expected = over(plus(get(lines, 2 * hub + 1), 1.0), get(lines, 2 * hub))
-        label = put(cost, hub, _least(expected, get(cost, hub)))
-        fell = if_less(label, get(before, k), 1.0, fell)
+        expected = (1.0 + get(lines, 2 * hub + 1)) / get(lines, 2 * hub)
+        label = put(cost, hub, least(expected, get(cost, hub)))
+        fell |= any_less(label, get(before, k))
         put(before, k, label)
         put(lines, 2 * hub, 0.0)
         put(lines, 2 * hub + 1, 0.0)
-    put(before, len(hubs), fell)
-    any_fell = False
-    for lane in range(LANES):
-        any_fell |= before[len(hubs), lane] > 0
-    return any_fell
+    return fell
 
 
 @kernel
@@ -104,7 +90,7 @@ def settle(sweep: Sweep, destinations: Ints, labels: Labels) -> None:
     fell = True
     while fell:
         _relax(sweep.walks, cost)
-        _ride(sweep.positions, cost, labels.lines, False)
+        _ride(sweep.positions, cost, labels.lines, np.bool_(False))
         fell = _wait(sweep.hubs, labels)
-    _ride(sweep.positions, cost, labels.lines, True)
+    _ride(sweep.positions, cost, labels.lines, np.bool_(True))
     _relax(sweep.first_edges, cost)

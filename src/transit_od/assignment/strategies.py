@@ -13,6 +13,7 @@ from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment import loading
 from transit_od.assignment.loading import Bushes, Origins, Traced
 from transit_od.assignment.proportions import Proportions
+from transit_od.assignment.tiles import Tile, lay_out
 from transit_od.parallel import in_order
 
 __all__ = ["Bushes", "Strategies", "own_bushes"]
@@ -65,6 +66,15 @@ class Strategies:
         count = int(np.clip(arcs_before[-1] // ARCS_A_PART, 1, MOST_PARTS))
         cuts = np.searchsorted(arcs_before, np.arange(1, count) * (arcs_before[-1] / count))
         return list(pairwise([0, *cuts.tolist(), self.bush_count]))
+
+    @cached_property
+    def tiles(self) -> list[list[Tile]]:
+        """The tiles of each part."""
+
+        def lay_out_part(part: tuple[int, int]) -> list[Tile]:
+            return lay_out(self.bushes, self.origins, *part)
+
+        return list(in_order(lay_out_part, self.parts, self.workers))
 
     @property
     def workers(self) -> int:

@@ -16,8 +16,8 @@ from transit_od.assignment.assign import assign
 from transit_od.assignment.graph import RoutingGraph
 from transit_od.assignment.strategies import Strategies
 from transit_od.network.model import Network
-from transit_od.oda.decomposition.choice import rerouted_splits
 from transit_od.oda.decomposition.dual import Dual, Response
+from transit_od.oda.decomposition.shared import rerouted_splits
 from transit_od.oda.problem import Counts, Problem
 from transit_od.oda.settings import build_model
 from transit_od.oda.solution import Limits
@@ -66,7 +66,7 @@ def fit_pulls(
         missed = abs(matrix @ at.edge_flow - wanted)[rides].sum()
         return bool(missed <= CLOSE * wanted[rides].sum()) or steps >= MOST_STEPS
 
-    dual = Dual(build_model(fixed, options), routes, np.ones(len(demand)))
+    dual = Dual(build_model(fixed, options), routes)
     limits = Limits(time.monotonic() + np.inf)
     return table.assign(value=dual.maximise(matrix @ guess / np.bincount(row), limits, done).x)
 

@@ -210,8 +210,7 @@ def _left_by_plausible_matrix(
     least, most = (
         np.clip(model.target * f, model.lower, model.upper) for f in (1 / factor, factor)
     )
-    flexible = np.full(routes.pair_count, float(options.epsilon != 0))
-    dual = Dual(replace(model, lower=least, upper=most), routes, flexible)
+    dual = Dual(replace(model, lower=least, upper=most), routes, flexible=options.epsilon != 0)
     limits = Limits(time.monotonic() + options.time_limit)
     at = dual.maximise(
         np.zeros(len(counts)),

@@ -8,7 +8,7 @@ from transit_od import progress
 from transit_od.arrays import Floats, Ints
 from transit_od.assignment.loading import Traced
 from transit_od.oda import objective
-from transit_od.oda.decomposition.dual import Dual, Response
+from transit_od.oda.decomposition.dual import Dual, Rerouted, Response
 from transit_od.oda.decomposition.whole_demand import whole_demand
 from transit_od.oda.decomposition.whole_flows import FlowRounder
 from transit_od.oda.solution import FlowBlock, Solution
@@ -19,17 +19,17 @@ Blocks = Callable[[], Iterator[FlowBlock]]
 
 def continuous_answer(dual: Dual, at: Response, epsilon: float, bound: float) -> Solution:
     """Return the solution whose flows are worked out again, a block at a time, when asked for."""
-    model, demand = dual.model, at.demand
+    model, demand, rerouted = dual.model, at.demand, dual.rerouted(at)
 
-    def block(pairs: Ints) -> FlowBlock:
-        traced = _blended(dual, pairs)
+    def block(trace: tuple[Ints, Traced]) -> FlowBlock:
+        pairs, traced = trace
         flow = traced.new * np.repeat(demand[pairs], np.diff(traced.start))
         return FlowBlock(pairs, dual.routes.entries(traced), flow)
 
     def blocks() -> Iterator[FlowBlock]:
-        return in_order(block, dual.routes.blocks(), dual.routes.workers)
+        return map(block, rerouted.traces())
 
-    if type(dual) is not Dual or (dual.flexible < 1).any():
+    if not rerouted.exact:
         return _solution(dual, demand, blocks, epsilon, bound)
     # A rider's worth is their reward less their route cost, which spares a pass over all pairs.
     cost = max(float(dual.reward(at.x) @ at.edge_flow - demand @ at.worth), 0.0)
@@ -37,17 +37,14 @@ def continuous_answer(dual: Dual, at: Response, epsilon: float, bound: float) ->
     return Solution(demand, at.edge_flow, blocks, cost, min(bound, cost), epsilon, "decomposition")
 
 
-def whole_answer(dual: Dual, demand: Floats, epsilon: float, bound: float, seed: int) -> Solution:
+def whole_answer(dual: Dual, at: Response, epsilon: float, bound: float, seed: int) -> Solution:
     """Return the solution in whole passengers, with the total of the continuous one."""
-    routes, wanted = dual.routes, dual.load(demand)
+    routes, rerouted, problem = dual.routes, dual.rerouted(at), dual.model.problem
     kept: list[tuple[Ints, Traced]] = []
     with progress.step("Rounding to whole passengers", routes.pair_count) as advance:
-        whole = whole_demand(dual, demand, wanted, seed)
-        rounder = FlowRounder(dual.model.problem, wanted, dual.load(whole) - wanted)
-        traces = in_order(
-            lambda pairs: (pairs, _blended(dual, pairs)), routes.blocks(), routes.workers
-        )
-        for pairs, traced in traces:
+        whole = whole_demand(problem, rerouted.shared, at.demand, at.edge_flow, seed)
+        rounder = FlowRounder(problem, at.edge_flow, _load(dual, rerouted, whole) - at.edge_flow)
+        for pairs, traced in rerouted.traces():
             flow = rounder.round(pairs, routes.entries(traced), whole[pairs], traced.new, epsilon)
             used = np.flatnonzero((flow > 0) | (traced.old > 0))
             start, arc = np.searchsorted(used, traced.start), traced.arc[used].astype(np.uint32)
@@ -60,12 +57,15 @@ def whole_answer(dual: Dual, demand: Floats, epsilon: float, bound: float, seed:
     return _solution(dual, whole, blocks, epsilon, bound)
 
 
-def _blended(dual: Dual, pairs: Ints) -> Traced:
-    traced, flexible = dual.routes.trace(pairs, dual.split), dual.flexible[pairs]
-    if (flexible == 1).all():
-        return traced
-    share = np.repeat(flexible, np.diff(traced.start))
-    return traced._replace(new=traced.old + share * (traced.new - traced.old))
+def _load(dual: Dual, rerouted: Rerouted, demand: Floats) -> Floats:
+    """Return each edge's flow, if another demand takes the new routes."""
+    flow = np.zeros(dual.model.problem.edge_count)
+    if rerouted.exact:
+        return rerouted.shared.load(demand, len(flow))
+    for pairs, traced in rerouted.traces():
+        riders = traced.new * np.repeat(demand[pairs], np.diff(traced.start))
+        flow += np.bincount(dual.routes.bushes.edge[traced.arc], riders, len(flow))
+    return flow
 
 
 def _solution(dual: Dual, demand: Floats, blocks: Blocks, epsilon: float, bound: float) -> Solution:

@@ -4,7 +4,7 @@ import numpy as np
 
 from transit_od.arrays import Floats, Ints
 from transit_od.assignment.strategies import Strategies
-from transit_od.oda.decomposition.choice import best_gain
+from transit_od.oda.decomposition.shared import best_gain
 from transit_od.oda.problem import Model
 
 TRIED_SIZES = (2, 8, 64, 512)

@@ -41,7 +41,7 @@ def descend(
     kinked: Bools,
     precondition: Callable[[Floats], Floats],
 ) -> Iterator[P]:
-    """Yield ever lower points, until no step helps. The one yielded was the last evaluated."""
+    """Yield ever lower points, until no step helps."""
     history: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
     scale = 1.0
     while True:
@@ -51,7 +51,6 @@ def descend(
         lower = _search_line(evaluate, point, direction, side * kinked)
         if lower is None:
             if not history:
-                evaluate(point.x)
                 return
             history.clear()
             continue

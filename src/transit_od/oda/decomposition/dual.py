@@ -7,24 +7,25 @@ dual's value is a lower bound for any y, and its slope is the counts' misfit.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from transit_od.arrays import Bools, Floats
+from transit_od.arrays import Bools, Floats, Ints
+from transit_od.assignment.loading import Traced
 from transit_od.assignment.strategies import Strategies
-from transit_od.oda.decomposition.choice import choose
+from transit_od.oda.decomposition.choice import cells_of, choose_demands
 from transit_od.oda.decomposition.curvature import count_preconditioner
 from transit_od.oda.decomposition.descent import descend, least_slope
-from transit_od.oda.objective import demand_cost
+from transit_od.oda.decomposition.shared import best_gain, rerouted_splits, respond
 from transit_od.oda.problem import Model
 from transit_od.oda.solution import Limits
+from transit_od.parallel import in_order
 
-MOST_GROWTH = 40.0
-"""A cell is not searched beyond exp(40) times its target, which keeps every number finite."""
 MANY_COUNTS = 300
+LEAST_WORK = 20_000
+"""An evaluation takes as long as so many arcs, besides those that it sweeps."""
 REFRESH_STEPS = (8, 40, 150)
 """After so many steps the guess at the Hessian is made again."""
 
@@ -34,7 +35,7 @@ class Response(NamedTuple):
 
     ``worth`` is each pair's reward less its route cost, per rider. ``slack`` is how much the
     answer costs beyond the bound, and ``strain`` how far it is from meeting the constraints, in
-    units of what is allowed.
+    units of what is allowed. ``pushes`` are the multipliers of (5, 6), if there are any.
     """
 
     x: Floats
@@ -45,75 +46,79 @@ class Response(NamedTuple):
     worth: Floats
     slack: float
     strain: float
+    pushes: Any = None
 
     def within(self, gap: float) -> bool:
         return self.strain <= 1 and self.slack <= gap * (self.slack - self.value) + 1e-9
 
 
-@dataclass
-class Dual:
-    """The dual without (5, 6). ``split`` holds the new splits of the last evaluation.
+class Rerouted(NamedTuple):
+    """The riders' new routes.
 
-    Only the share ``flexible`` of each pair takes the new splits; the rest keep the old.
+    ``shared`` are bushes that are quick to load: the routes themselves if ``exact``, or else near
+    them. ``traces`` yields all pairs, a block at a time, with their old and new proportions.
     """
 
-    model: Model
-    routes: Strategies
-    flexible: Floats
+    shared: Strategies
+    exact: bool
+    traces: Callable[[], Iterator[tuple[Ints, Traced]]]
 
-    def __post_init__(self) -> None:
-        model = self.model
+
+class Dual:
+    """The dual without (5, 6). Unless ``flexible``, riders keep the old splits, as at ε = 0."""
+
+    def __init__(self, model: Model, routes: Strategies, *, flexible: bool = True) -> None:
+        self.model, self.routes, self.flexible = model, routes, flexible
         self.tau = 1 / model.route_price
-        self.split = np.maximum(self.routes.bushes.weight, 0.0)
         self.variance = np.zeros(len(model.variance)) if model.hard else model.variance
+        self.order = self.pair_order()
+        self.place = np.empty_like(self.order)
+        self.place[self.order] = np.arange(len(self.order))
+        self.cells = cells_of(model, self.order)
+        self.work = 0.0
+        """Arcs swept so far, as a measure of time that is the same on every machine."""
+
+    def pair_order(self) -> Ints:
+        return self.routes.origins.pair
 
     @property
     def kinked(self) -> Bools:
         return self.model.tolerance > 0
 
-    def rerouted(self) -> Strategies:
-        """Return the routes with the new splits in place of the old."""
-        return self.routes.with_arcs(weight=self.split)
-
-    def load(self, demand: Floats) -> Floats:
-        """Return the flow on each edge."""
-        size = self.model.problem.edge_count
-        flow = np.zeros(size)
-        for routes, share in self._groups():
-            flow += routes.load(demand * share, size)
-        return flow
-
-    def skim(self, values: Floats) -> Floats:
-        """Return each pair's expected sum of a value of the edges."""
-        return np.sum([share * routes.skim(values) for routes, share in self._groups()], axis=0)
-
-    def _groups(self) -> list[tuple[Strategies, Floats]]:
-        groups = ((self.rerouted(), self.flexible), (self.routes, 1 - self.flexible))
-        return [(routes, share) for routes, share in groups if share.any()]
-
-    def evaluate(self, x: Floats) -> Response:
-        worth = np.zeros(len(self.flexible))
-        if self.flexible.any():
-            worth += self.flexible * self.reroute(x)
-        if (self.flexible < 1).any():
-            worth += (1 - self.flexible) * self.routes.skim(self.reward(x))
-        demand = best_demand(self.model, worth)
-        return self.respond(x, worth, demand, self.load(demand))
-
     def reward(self, y: Floats) -> Floats:
         """Return what a rider gains on each edge."""
         return self.model.problem.counts.matrix.T @ y
 
-    def reroute(self, y: Floats) -> Floats:
-        """Choose the new splits, and return what they are worth to each pair's riders."""
-        return choose(self.routes, self.reward(y), self.tau, self.split)
+    def rerouted(self, at: Response) -> Rerouted:
+        """Return where each pair's riders go."""
+        split = np.maximum(self.routes.bushes.weight, 0.0)
+        if self.flexible:
+            split = rerouted_splits(self.routes, self.reward(at.x), self.tau)
+        routes = self.routes.with_arcs(weight=split)
 
-    def respond(self, y: Floats, worth: Floats, demand: Floats, edge_flow: Floats) -> Response:
-        """Return the dual's value and slope in the counts' multipliers."""
-        model, counts = self.model, self.model.problem.counts
+        def trace(pairs: Ints) -> tuple[Ints, Traced]:
+            return pairs, self.routes.trace(pairs, split)
+
+        return Rerouted(routes, True, lambda: in_order(trace, routes.blocks(), routes.workers))
+
+    def best_gain(self, at: Response) -> Floats:
+        """Return no less than the reward that each pair's riders can gain, whatever the cost."""
+        return best_gain(self.routes, self.reward(at.x)) if self.flexible else at.worth
+
+    def evaluate(self, y: Floats, near: Response | None = None) -> Response:
+        """Return the dual's value and slope. A response ``near`` it may shorten the work."""
+        reward = self.reward(y)
+        self.work += len(self.routes.bushes.edge) + LEAST_WORK
+        if self.flexible:
+            return self.response(y, respond(self.routes, reward, self.tau, self.cells))
+        choose_demands(self.cells, self.routes.skim(reward)[self.order])
+        return self.response(y, self.routes.load(self.cells.demand[self.place], len(reward)))
+
+    def response(self, y: Floats, edge_flow: Floats) -> Response:
+        """Add up the cells, as they were last filled in, and the counts."""
+        model, counts, cells = self.model, self.model.problem.counts, self.cells
         misfit = counts.matrix @ edge_flow - counts.observed
         conjugate = self.variance * y**2 / 2 + model.tolerance * abs(y)
-        gained = (demand * worth - demand_cost(model, demand)).sum()
         smooth = misfit + self.variance * y
         slope = least_slope(y, smooth - model.tolerance, smooth + model.tolerance)
         excess = np.maximum(abs(misfit) - model.tolerance, 0.0)
@@ -123,7 +128,8 @@ class Dual:
             strain = float((excess / allowed).max(initial=0))
         else:
             slack = slack + excess**2 / (2 * self.variance)
-        value = float(gained + conjugate.sum() - y @ counts.observed)
+        value = float(cells.gain.sum() + conjugate.sum() - y @ counts.observed)
+        demand, worth = cells.demand[self.place], cells.worth[self.place]
         return Response(y, value, slope, demand, edge_flow, worth, float(abs(slack).sum()), strain)
 
     def preconditioner(self, at: Response) -> Callable[[Floats], Floats]:
@@ -134,13 +140,21 @@ class Dual:
     ) -> Response:
         """Raise the bound until ``done(response, steps)``, the deadline, or no step helps."""
         at, steps = self.evaluate(start), 0
-        while not done(at, steps) and limits.seconds_left and at.slope.any():
-            for at in descend(self.evaluate, at, self.kinked, self.preconditioner(at)):  # noqa: B020
+
+        def evaluate(y: Floats) -> Response:
+            return self.evaluate(y, at)
+
+        while not done(at, steps) and limits.seconds_left:
+            for at in descend(evaluate, at, self.kinked, self.preconditioner(at)):  # noqa: B020
                 steps += 1
                 if steps in REFRESH_STEPS or done(at, steps) or not limits.seconds_left:
                     break
             else:
-                break
+                # No step in the counts' multipliers helps, but one in the pushes may.
+                again = evaluate(at.x)
+                if again.slack >= at.slack:
+                    break
+                at, steps = again, steps + 1
         return at
 
 
@@ -151,21 +165,3 @@ def overshoot(model: Model) -> float:
     solver gives the dual narrower bands, and stops within the true ones.
     """
     return 0.2 if model.hard and len(model.tolerance) > MANY_COUNTS else 0.0
-
-
-def best_demand(model: Model, worth: Floats) -> Floats:
-    """Return the demand at which one more trip costs what it is worth."""
-    price = np.where(worth < 0, model.deficit_price, model.excess_price)
-    demand = model.target * np.exp(np.minimum(worth / price, MOST_GROWTH))
-    return np.clip(demand, model.lower, model.upper)
-
-
-def without_counts(model: Model, dropped: Bools) -> Model:
-    """Return the model with some counts left out."""
-    problem = replace(model.problem, counts=model.problem.counts.select(~dropped))
-    return replace(
-        model,
-        problem=problem,
-        tolerance=model.tolerance[~dropped],
-        variance=model.variance[~dropped],
-    )

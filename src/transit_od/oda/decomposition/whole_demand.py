@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import expit
 
 from transit_od.arrays import Floats
+from transit_od.assignment.strategies import Strategies
 from transit_od.oda.decomposition.curvature import count_preconditioner
 from transit_od.oda.decomposition.descent import descend
-from transit_od.oda.decomposition.dual import Dual
+from transit_od.oda.problem import Problem
 
 SOFTNESS = 0.04
 """The width of the threshold between rounding down and up, in trips."""
@@ -24,14 +25,16 @@ class _Rounding(NamedTuple):
     chance: Floats
 
 
-def whole_demand(dual: Dual, demand: Floats, edge_flow: Floats, seed: int) -> Floats:
+def whole_demand(
+    problem: Problem, routes: Strategies, demand: Floats, edge_flow: Floats, seed: int
+) -> Floats:
     """Return each cell's floor or ceiling.
 
     Nearest rounding is biased where cells are small: a district of cells at 1.2 loses a sixth of
     its trips. So a price on each count and on the total shifts the threshold of the cells that it
     sees, until the bias is gone. Cells left at their threshold are drawn systematically.
     """
-    model, counts = dual.model, dual.model.problem.counts
+    counts, size = problem.counts, problem.edge_count
     floor = np.floor(demand)
     fraction = demand - floor
     open_cells = fraction > 1e-9
@@ -42,24 +45,24 @@ def whole_demand(dual: Dual, demand: Floats, edge_flow: Floats, seed: int) -> Fl
     ease = 0.05 * np.maximum(counts.matrix @ edge_flow, 1.0)
 
     def evaluate(prices: Floats) -> _Rounding:
-        pull = (fraction - 0.5 + dual.skim(dual.reward(prices)))[open_cells] / SOFTNESS
+        pull = (fraction - 0.5 + routes.skim(counts.matrix.T @ prices))[open_cells] / SOFTNESS
         level = _level_for_total(pull, ups)
         chance = np.zeros(len(demand))
         chance[open_cells] = expit(pull + level)
         value = SOFTNESS * (np.logaddexp(0, pull + level).sum() - level * ups)
         value += prices @ (ease * prices / 2 - wanted)
-        slope = counts.matrix @ dual.load(chance) - wanted + ease * prices
+        slope = counts.matrix @ routes.load(chance, size) - wanted + ease * prices
         return _Rounding(prices, float(value), slope, chance)
 
-    wanted = counts.matrix @ dual.load(fraction)
+    wanted = counts.matrix @ routes.load(fraction, size)
     at = evaluate(np.zeros(len(counts)))
     if at.slope.any():
-        precondition = count_preconditioner(model.problem, edge_flow, ease)
+        precondition = count_preconditioner(problem, edge_flow, ease)
         *_, at = (
             at,
             *islice(descend(evaluate, at, np.zeros(len(counts), bool), precondition), STEPS),
         )
-    order = dual.routes.origins.pair
+    order = routes.origins.pair
     passed = np.cumsum(at.chance[order])
     drawn = np.floor(passed * (ups / passed[-1]) + np.random.default_rng(seed).uniform(0.01, 0.99))
     floor[order] += np.minimum(np.diff(drawn, prepend=0.0), open_cells[order])
