@@ -15,6 +15,7 @@ from transit_od.oda.decomposition.answer import continuous_answer, whole_answer
 from transit_od.oda.decomposition.capped import CappedDual
 from transit_od.oda.decomposition.conflict import conflict
 from transit_od.oda.decomposition.dual import Dual, Response, overshoot
+from transit_od.oda.decomposition.whole_bound import cost_of_wholeness
 from transit_od.oda.problem import Model, Problem, ceil, floor
 from transit_od.oda.search import smallest_epsilon
 from transit_od.oda.solution import Limits, Solution
@@ -62,12 +63,13 @@ def _without_epsilon(model: Model, epsilon: float, limits: Limits) -> tuple[Dual
 
 
 def _solve_from(model: Model, dual: Dual, at: Response, epsilon: float, limits: Limits) -> Solution:
-    free_bound = bound = _bound(model, dual, at)
+    bound = _bound(model, dual, at)
+    whole_bound = max(bound + cost_of_wholeness(dual, at), 0.0) if model.integer else 0.0
     if epsilon < 1 or dual.routes.arc_epsilon is not None:
         dual, at = _within_epsilon(model, dual, at, epsilon, limits)
-        bound = max(bound, _bound(model, dual, at))
+    bound = max(bound, _bound(model, dual, at), 0.0)
     if model.integer:
-        answer = whole_answer(dual, at, epsilon, free_bound, limits.seed)
+        answer = whole_answer(dual, at, epsilon, whole_bound, limits.seed)
         relaxed = continuous_answer(dual, at, epsilon, bound)
         before = {"objective": relaxed.objective, "bound": relaxed.bound, "gap": relaxed.gap}
         answer = replace(answer, details={"before_rounding": before})
@@ -96,7 +98,7 @@ def _continuous(model: Model) -> Model:
 def _bound(model: Model, dual: Dual, at: Response) -> float:
     """Return the dual's bound for the bands of the model itself."""
     room = model.tolerance - dual.model.tolerance
-    return max(-at.value - float(room @ abs(at.x)), 0.0)
+    return -at.value - float(room @ abs(at.x))
 
 
 def _maximise(dual: Dual, start: Floats, limits: Limits) -> Response:
