@@ -1,4 +1,4 @@
-"""Array types, and the one operation on ragged arrays that many modules need."""
+"""Array types, and the operations on arrays that many modules need."""
 
 from typing import Any
 
@@ -8,6 +8,11 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+
+
+def typed(values: NDArray[Any], kind: type) -> NDArray[Any]:
+    """Return an array of one type and layout, so that a kernel is compiled only once."""
+    return np.require(values, kind, ["C", "W"])
 
 
 def ragged_rows(start: Ints, rows: Ints) -> tuple[Ints, Ints]:

@@ -99,13 +99,21 @@ def skim(
             sums[origins.pair[k]] = ahead[origins.node[k]]
 
 
+@kernel
+def describe(bushes: Bushes, arcs: Ints, edge: Ints, share: Floats, detour: Floats) -> None:
+    """Fill in the edge, the old split and η of some arcs."""
+    for k, arc in enumerate(arcs):
+        weight = bushes.weight[arc]
+        edge[k], share[k], detour[k] = bushes.edge[arc], max(weight, 0.0), max(-weight, 0.0)
+
+
 def trace(
     bushes: Bushes, bush: Ints, node: Ints, split: Floats | None, largest: tuple[int, int]
 ) -> Traced:
     """Follow pairs along all their arcs or, given new splits, along those with any flow."""
     reached, ahead = np.zeros((largest[0], 2)), np.zeros(largest[0] // 32 + 1, np.int64)
-    size = 128 * len(bush) + largest[1]
-    out = Traced(np.zeros(len(bush) + 1, np.int64), np.empty(size, np.int64), *np.empty((2, size)))
+    size = 512 * len(bush) + largest[1]
+    out = Traced(np.zeros(len(bush) + 1, np.int64), np.empty(size, np.uint32), *np.empty((2, size)))
     every_arc, split = split is None, bushes.weight if split is None else split
     done = 0
     while True:
@@ -114,7 +122,7 @@ def trace(
         if done == len(bush):
             return Traced(out.start, out.arc[:used], out.old[:used], out.new[:used])
         size = max(2 * size, int(1.1 * used * len(bush) / max(done, 1)))
-        larger = Traced(out.start, np.empty(size, np.int64), *np.empty((2, size)))
+        larger = Traced(out.start, np.empty(size, np.uint32), *np.empty((2, size)))
         for part, filled in zip(larger[1:], out[1:], strict=True):
             part[:used] = filled[:used]
         out = larger

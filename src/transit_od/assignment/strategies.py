@@ -103,15 +103,10 @@ class Strategies:
 
     def entries(self, traced: Traced) -> Proportions:
         """Return traced pairs as proportions."""
-        weight = self.bushes.weight[traced.arc]
-        return Proportions(
-            traced.start,
-            self.bushes.edge[traced.arc].view(np.int32),
-            traced.old,
-            np.maximum(weight, 0.0),
-            np.maximum(-weight, 0.0),
-            None if self.arc_epsilon is None else self.arc_epsilon[traced.arc],
-        )
+        edge, (share, detour) = np.empty(len(traced.arc), np.int32), np.empty((2, len(traced.arc)))
+        loading.describe(self.bushes, traced.arc, edge, share, detour)
+        own = None if self.arc_epsilon is None else self.arc_epsilon[traced.arc]
+        return Proportions(traced.start, edge, traced.old, share, detour, own)
 
     def proportions(self, pairs: Ints | None = None) -> Proportions:
         """Write out the proportions of some pairs, or of all."""

@@ -12,10 +12,11 @@ With kl(a, b) = a·ln(a / b) − a + b:
 """
 
 import numpy as np
-from scipy.special import kl_div, rel_entr
+from scipy.special import kl_div
 
-from transit_od.arrays import Floats
+from transit_od.arrays import Floats, Ints, typed
 from transit_od.assignment.proportions import Proportions
+from transit_od.compiled import kernel
 from transit_od.oda.problem import Model
 
 
@@ -29,16 +30,30 @@ def route_cost(model: Model, routes: Proportions, flow: Floats) -> float:
     """Return the cost of the route choice of the pairs in ``routes``."""
     if not model.graded:
         return 0.0
-    # At a node the linear terms of kl cancel, and an edge without flow adds nothing to the rest.
-    used = np.flatnonzero(flow > 0)
-    flow, tail = flow[used], model.problem.tail[routes.edge[used]]
-    first = np.append(np.diff(tail, prepend=-1) != 0, True)
-    first[np.searchsorted(used, routes.start)] = True
-    group = np.cumsum(first[:-1]) - 1
-    outflow = np.bincount(group, flow)[group]
-    shift = routes.detour[used] * outflow
-    terms = rel_entr(flow + shift, routes.share[used] * outflow + shift)
-    return model.route_price * max(float(terms.sum()), 0.0)
+    ends = typed(routes.start, np.int64), typed(routes.edge, np.int32)
+    splits = (typed(part, float) for part in (routes.share, routes.detour, flow))
+    entropy = _relative_entropy(*ends, typed(model.problem.tail, np.int32), *splits)
+    return model.route_price * max(float(entropy), 0.0)
+
+
+@kernel
+def _relative_entropy(
+    start: Ints, edge: Ints, tail: Ints, share: Floats, detour: Floats, flow: Floats
+) -> float:
+    """At a node the linear terms of kl cancel, and an edge without flow adds nothing."""
+    total = 0.0
+    for pair in range(len(start) - 1):
+        first, last, outflow = start[pair], start[pair + 1], 0.0
+        for end in range(first + 1, last + 1):
+            outflow += max(flow[end - 1], 0.0)
+            if end < last and tail[edge[end]] == tail[edge[first]]:
+                continue
+            for k in range(first, end):
+                new, old = flow[k] + detour[k] * outflow, (share[k] + detour[k]) * outflow
+                if flow[k] > 0 and new != old:
+                    total += new * np.log(new / old)
+            first, outflow = end, 0.0
+    return total
 
 
 def excess_misfit(model: Model, edge_flow: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from transit_od import progress
-from transit_od.arrays import Floats, Ints
+from transit_od.arrays import Floats, Ints, typed
 from transit_od.assignment.proportions import Proportions
 from transit_od.compiled import kernel
 from transit_od.errors import VerificationError
@@ -84,38 +84,33 @@ def _check_block(model: Model, solution: Solution, block: FlowBlock) -> tuple[Fl
     """Check some pairs' flows against the problem's own proportions; return loads and cost."""
     problem, pairs = model.problem, block.pairs
     allowed = problem.routes.proportions(pairs)
-    flow = np.zeros(allowed.entry_count())
+    given, loads = block.routes, np.zeros(problem.edge_count)
+    own = np.zeros(0) if allowed.epsilon is None else allowed.epsilon
     node_count = 1 + int(max(problem.tail.max(), problem.head.max()))
+    ends = problem.origin[pairs], problem.destination[pairs], problem.tail, problem.head
+    flow = np.zeros(allowed.entry_count())
     pair, fault = _first_fault(
         _entries(allowed),
-        _entries(block.routes),
-        _floats(block.flow),
-        *allowed.band(solution.epsilon),
-        _floats(solution.demand[pairs]),
-        *(_ints(part) for part in (problem.origin[pairs], problem.destination[pairs])),
-        *(_ints(part) for part in (problem.tail, problem.head)),
+        _entries(given),
+        typed(block.flow, float),
+        float(solution.epsilon),
+        typed(own, float),
+        typed(solution.demand[pairs], float),
+        *(typed(end, np.uint32) for end in ends),
         bool(model.integer),
+        loads,
         flow,
         np.full(problem.edge_count, -1),
         np.zeros(node_count),
     )
     if fault:
         raise _fault(f"pair {problem.pair_name(int(pairs[pair]))} {FAULTS[fault]}")
-    used = np.flatnonzero(flow)
-    loads = np.bincount(allowed.edge[used], flow[used], minlength=problem.edge_count)
-    return loads.astype(float), objective.route_cost(model, allowed, flow)
-
-
-def _floats(values: Floats) -> Floats:
-    return np.require(values, np.float64, ["C", "W"])
-
-
-def _ints(values: Ints) -> Ints:
-    return np.require(values, np.int32, ["C", "W"])
+    return loads, objective.route_cost(model, allowed, flow)
 
 
 def _entries(routes: Proportions) -> tuple[Ints, Ints, Floats]:
-    return _ints(routes.start), _ints(routes.edge), _floats(routes.proportion)
+    edge = typed(routes.edge, np.int32).view(np.uint32)
+    return typed(routes.start, np.uint32), edge, typed(routes.proportion, float)
 
 
 @kernel
@@ -123,19 +118,20 @@ def _first_fault(
     allowed: tuple[Ints, Ints, Floats],
     given: tuple[Ints, Ints, Floats],
     given_flow: Floats,
-    least: Floats,
-    most: Floats,
+    epsilon: float,
+    own_epsilon: Floats,
     demand: Floats,
     origin: Ints,
     destination: Ints,
     tail: Ints,
     head: Ints,
     whole: bool,
+    loads: Floats,
     flow: Floats,
     entry_of: Ints,
     balance: Floats,
 ) -> tuple[int, int]:
-    """Fill ``flow`` on the allowed entries, and return the first pair at fault and its fault."""
+    """Fill in ``loads`` and the allowed entries' ``flow``; return the first pair and its fault."""
     start, edge, proportion = allowed
     given_start, given_edge, given_proportion = given
     for pair in range(len(demand)):
@@ -151,7 +147,11 @@ def _first_fault(
                 return pair, ALTERED
             flow[entry] += given_flow[k]
         for entry in range(start[pair], start[pair + 1]):
-            riders, low, high = flow[entry], least[entry] * trips, most[entry] * trips
+            riders, width = flow[entry], epsilon
+            if len(own_epsilon) and not np.isnan(own_epsilon[entry]):
+                width = own_epsilon[entry]
+            low = max(proportion[entry] - width, 0.0) * trips
+            high = min(proportion[entry] + width, 1.0) * trips
             if whole:
                 low, high = np.floor(low + WHOLE_TOLERANCE), np.ceil(high - WHOLE_TOLERANCE)
             if not riders >= -slack or (whole and riders != np.floor(riders)):
@@ -162,8 +162,10 @@ def _first_fault(
                 return pair, BELOW
             if riders > high + slack:
                 return pair, ABOVE
-            balance[tail[edge[entry]]] -= riders
-            balance[head[edge[entry]]] += riders
+            if riders != 0:
+                loads[edge[entry]] += riders
+                balance[tail[edge[entry]]] -= riders
+                balance[head[edge[entry]]] += riders
         if abs(balance[origin[pair]] + trips) > slack:
             return pair, ORIGIN
         if abs(balance[destination[pair]] - trips) > slack:

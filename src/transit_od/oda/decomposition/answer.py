@@ -47,7 +47,7 @@ def whole_answer(dual: Dual, at: Response, epsilon: float, bound: float, seed: i
         for pairs, traced in rerouted.traces():
             flow = rounder.round(pairs, routes.entries(traced), whole[pairs], traced.new, epsilon)
             used = np.flatnonzero((flow > 0) | (traced.old > 0))
-            start, arc = np.searchsorted(used, traced.start), traced.arc[used].astype(np.uint32)
+            start, arc = np.searchsorted(used, traced.start), traced.arc[used]
             kept.append((pairs, Traced(start, arc, traced.old[used], flow[used].astype(np.int32))))
             advance(len(pairs))
 

@@ -113,7 +113,7 @@ class CappedDual(Dual):
         def trace(block: int) -> tuple[Ints, Traced]:
             first, last = self.blocks[block]
             start, room = np.zeros(last - first + 1, np.int64), (last - first) * arcs + 1
-            out = Traced(start, np.empty(room, np.int64), *np.empty((2, room)))
+            out = Traced(start, np.empty(room, np.uint32), *np.empty((2, room)))
             _trace(shared, first, at.pushes[block], _new_memory(nodes, arcs), out)
             used = slice(start[-1])
             return self.order[first:last], Traced(

@@ -26,7 +26,10 @@ def count_preconditioner(
     riders = _staying_riders(problem, edge_flow, matrix.sum(axis=0) > 0)
     shared = sparse.csr_array(matrix @ riders @ matrix.T)
     shared = sparse.csr_array(shared - sparse.diags_array(shared.diagonal()))
-    upstream = (shared @ sparse.diags_array(seen**-0.5)).argmax(axis=1)
+    ties, upstream = sparse.coo_array(shared @ sparse.diags_array(seen**-0.5)), np.zeros(size, int)
+    order = np.lexsort((-ties.data, ties.row))
+    rows, strongest = np.unique(ties.row[order], return_index=True)
+    upstream[rows] = ties.col[order[strongest]]
     common = (1 - TURNOVER) * np.minimum(
         shared[np.arange(size), upstream], np.minimum(seen, seen[upstream])
     )

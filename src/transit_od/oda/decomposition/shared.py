@@ -5,7 +5,7 @@ from itertools import chain
 
 import numpy as np
 
-from transit_od.arrays import Floats
+from transit_od.arrays import Floats, typed
 from transit_od.assignment.lanes import gather, get, most, new_rows, put, scatter, spread
 from transit_od.assignment.strategies import Strategies
 from transit_od.assignment.tiles import DESTINATION, NOWHERE, Tile
@@ -48,7 +48,7 @@ def _chosen(tiles: list[Tile], reward: Floats, tau: float) -> Iterator[tuple[Til
     """Yield each tile with its nodes' worth and its splits, in memory that the next one takes."""
     rows = max((len(tile.head) for tile in tiles), default=0) + 1
     nodes, gain, split = (new_rows(rows) for _ in range(3))
-    reward = np.require(reward, float, ["C", "W"])
+    reward = typed(reward, float)
     for tile in tiles:
         _choose(tile, reward, float(tau), nodes, nodes.ravel(), gain, split)
         yield tile, nodes, split
