@@ -233,6 +233,25 @@ def test_an_update_smooths_unless_told_not_to_or_the_method_is_a_published_one(r
     )
 
 
+def test_before_is_the_survey_as_given_and_the_fit_starts_from_the_smoothed_one(run):
+    result, given = run(), survey()["trips"]
+    od = result.od.set_index(KEY)
+    assert od["reference"].to_dict() == given.reindex(od.index, fill_value=0).to_dict()
+    assert error(od["scaled_reference"]) < 0.6 * error(given)
+    assert result.summary["accuracy"]["rmse_reference"] == pytest.approx(error(given))
+
+    rows = towns.line_counts(LINE, given.to_dict(), "load", "entries")
+    by_hand = {(kind, stop, to): riders for kind, stop, to, riders in rows}
+    for link in result.route_segments.itertuples():
+        riders = by_hand["load", link.from_stop_id, link.to_stop_id]
+        assert link.load_before == pytest.approx(riders)
+    entries = given.groupby("origin").sum()
+    stops = result.stops.set_index("stop_id").loc[entries.index]
+    counts = result.counts.query("kind == 'entries'").set_index("stop_id").loc[entries.index]
+    for before in stops["origins_before"], stops["boardings_before"], counts["before"]:
+        assert before.tolist() == pytest.approx(entries.tolist())
+
+
 def test_bounds_are_factors_on_the_survey_as_given(run):
     od = run(bounds=(0.8, 1.25), reference_sample="auto").od
     assert (od["estimate"] / od["reference"]).between(0.8 - 1e-6, 1.25 + 1e-6).all()
