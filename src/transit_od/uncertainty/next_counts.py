@@ -8,6 +8,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from transit_od.arrays import Floats, Ints
+from transit_od.oda.decomposition.solver import shared_routes
 from transit_od.oda.problem import Problem
 from transit_od.uncertainty.ranges import Errors
 
@@ -98,11 +99,11 @@ def rank_counts(problem: Problem, errors: Errors, candidates: Candidates, most: 
 
 def _shares(problem: Problem, pairs: Ints, matrix: sparse.csr_array) -> sparse.csr_array:
     """Return how much of each of some pairs (columns) each count sees."""
-    blocks, by_edge = [], sparse.csr_array(matrix.T)
+    blocks, by_edge, routes = [], sparse.csr_array(matrix.T), shared_routes(problem, 1)
     for first in range(0, len(pairs), PAIRS_A_BLOCK):
-        part = problem.routes.proportions(pairs[first : first + PAIRS_A_BLOCK])
-        shape = (part.pair_count, problem.edge_count)
-        shares = sparse.csr_array((part.proportion, part.edge, part.start), shape) @ by_edge
+        part = routes.trace(pairs[first : first + PAIRS_A_BLOCK], routes.bushes.weight)
+        entries = part.old, routes.bushes.edge[part.arc], part.start
+        shares = sparse.csr_array(entries, (len(part.start) - 1, problem.edge_count)) @ by_edge
         shares.data[abs(shares.data) < LEAST_SHARE] = 0.0
         shares.eliminate_zeros()
         blocks.append(shares.astype(np.float32))
