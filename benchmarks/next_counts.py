@@ -11,7 +11,7 @@ import sys
 import numpy as np
 import pandas as pd
 from cases import print_header, print_row
-from surveys import read_case
+from made_up_surveys import read_case
 
 import transit_od
 

@@ -8,7 +8,7 @@ import sys
 
 import pandas as pd
 from cases import case_flags, print_header, print_row, run_command
-from surveys import CASES, KEY, read_case, survey
+from made_up_surveys import KEY, RAILWAYS, read_case, survey
 
 import transit_od
 
@@ -46,7 +46,7 @@ def main(quick, everything):
         *("case", "reference", "held", "held, of the cells listed", "median width"),
         *("held, largest 5%", "their width", "sums held"),
     )
-    for name in list(CASES)[: 1 if quick else None]:
+    for name in RAILWAYS[: 1 if quick else None]:
         network, complete, all_counts, truth = read_case(name)
         for label, reference, counts in variants(complete, all_counts, everything):
             result = transit_od.update(network=network, reference=reference, counts=counts)

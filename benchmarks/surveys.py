@@ -1,113 +1,70 @@
 """Updates from made-up surveys of real matrices, and how often a survey is told from a whole one.
 
-Usage: ``python benchmarks/surveys.py [--quick | --recognition]``, with TRANSIT_OD_DATA set.
+Usage: ``python benchmarks/surveys.py [stations|zones|city|recognition] [--quick] [--seed N]``,
+with TRANSIT_OD_DATA set. Another seed draws other surveys.
 """
 
-import sys
+import argparse
+import tempfile
 from itertools import product
+from pathlib import Path
 
 import numpy as np
-import pandas as pd
-from cases import data_folder, print_header, print_row, score
+from cases import case_flags, print_header, print_row, run_command, score
+from made_up_surveys import (
+    WEIGHTS,
+    in_zones,
+    read_case,
+    read_table,
+    records,
+    survey,
+    whole_matrices,
+)
 
 import transit_od
 
-BART = "feeds/bart-2019.zip", "2019-02-27", "04:00-28:00"
-CASES = {
-    "bart-one-year": BART,
-    "bart-pandemic": BART,
-    "bart-new-stations": BART,
-    "singapore-mrt": ("cases/singapore-mrt/gtfs.zip", "2019-07-17", "05:00-25:00"),
-    "london-tube": ("cases/london-tube/gtfs.zip", "2017-11-15", "05:00-26:00"),
-    "bengaluru-new-line": ("cases/bengaluru-new-line/gtfs.zip", "2025-08-13", "04:00-25:00"),
-    "kl-komuter": ("cases/kl-komuter/gtfs.zip", "2026-04-22", "03:00-27:00"),
-}
 SURVEYED = ("bart-one-year", "singapore-mrt", "london-tube")
 COMPLETE = ("bart-one-year", "singapore-mrt", "bengaluru-new-line", "kl-komuter")
 """London's matrix is itself a large survey."""
 INTERVIEWS = (2_000, 5_000, 12_000)
-WEIGHTS = ("equal", "by origin", "by record")
-KEY = ["origin", "destination"]
 
 
-def read_case(name):
-    """Return a case's network, reference, counts and truth. No truth has same-place cells."""
-    feed, date, window = CASES[name]
-    network = transit_od.build_network(gtfs=data_folder() / feed, date=date, window=window)
-    folder = data_folder() / "cases" / name
-    old, *rest = (
-        pd.read_parquet(folder / f"{t}.parquet") for t in ("reference", "counts", "truth")
-    )
-    return network, old.query("origin != destination"), *rest
-
-
-def survey(matrix, interviews, weights="equal"):
-    """Interview riders of a matrix at random, and return the expanded cells without the records.
-
-    Uneven weights are log-normal with a spread of 0.5: for each origin, whose riders are then met
-    the more rarely, or for each record.
-    """
-    rng = np.random.default_rng(interviews + WEIGHTS.index(weights))
-    origin, trips = pd.factorize(matrix["origin"])[0], matrix["trips"].to_numpy(float)
-    rate = rng.lognormal(0, 0.5 * (weights == "by origin"), origin.max() + 1)[origin]
-    cell = rng.choice(len(trips), interviews, p=trips * rate / (trips @ rate))
-    weight = rng.lognormal(0, 0.5 * (weights == "by record"), interviews) / rate[cell]
-    expanded = np.bincount(cell, weight * trips.sum() / weight.sum(), len(trips))
-    return matrix[KEY].assign(trips=expanded)[expanded > 0]
-
-
-def whole_matrices(matrix):
-    """Yield a complete matrix in the forms in which agencies hold one."""
-    rng, trips = np.random.default_rng(0), matrix["trips"].to_numpy(float)
-    origin, destination = (pd.factorize(matrix[end])[0] for end in KEY)
-    sends, gets = rng.lognormal(0, 0.8, (2, len(trips)))
-    peak = rng.poisson(trips / 8 * sends[origin] * gets[destination])
-    modelled = np.bincount(origin, trips)[origin] * np.bincount(destination, trips)[destination]
-    forms = {
-        "as published": trips,
-        "doubled": 2 * trips,
-        "times 300": 300 * trips,
-        "rounded to tens": trips.round(-1),
-        "cells under 5 withheld": trips * (trips >= 5),
-        "the largest tenth": trips * (trips >= np.quantile(trips, 0.9)),
-        "a mean of five quiet hours": rng.poisson(trips / 6) / 5,
-        "a peak": peak,
-        "a peak, rounded to tens": peak.round(-1),
-        "a peak, cells under 5 withheld": peak * (peak >= 5),
-        "modelled and rounded": (modelled / trips.sum()).round(),
-        "cells left out at random": trips * (rng.random(len(trips)) < 0.3),
-    }
-    for label, values in forms.items():
-        yield label, matrix[KEY].assign(trips=values)[values > 0]
-
-
-def accuracy(names, sizes):
-    print_header("case", "interviews", *(f"{weights}: ours, Spiess, ratio" for weights in WEIGHTS))
+def accuracy(cases, sizes, seed):
+    """Print the RMSE to the true matrix, over that of Spiess's method from the same survey."""
+    forms = [(survey, weights) for weights in WEIGHTS] + [(records, "by record")]
+    print_header("case", "interviews", *(f"{form.__name__}, {kind}" for form, kind in forms))
     ratios = []
-    for name in names:
-        network, complete, counts, truth = read_case(name)
-        inputs = {"network": network, "counts": counts, "truth": truth, "ranges": False}
-        for interviews in sizes:
-            row = []
-            for weights in WEIGHTS:
-                inputs["reference"] = survey(complete, interviews, weights)
-                results = (transit_od.update(**inputs, method=m) for m in ("oda", "spiess"))
-                ours, spiess = (score(result.summary)[1] for result in results)
-                ratios.append(ours / spiess)
-                row.append(f"{ours:.0f}, {spiess:.0f}, {ours / spiess:.2f}")
-            print_row(name, f"{interviews:,}", *row)
+    for (name, case), interviews in product(cases.items(), sizes):
+        for form, weights in forms:
+            reference = form(case.reference, interviews, weights, seed)
+            inputs = case._replace(reference=reference)._asdict()
+            runs = (transit_od.update(**inputs, method=m, ranges=False) for m in ("oda", "spiess"))
+            ours, spiess = (score(run.summary)[1] for run in runs)
+            ratios.append(ours / spiess)
+        print_row(name, f"{interviews:,}", *(f"{ratio:.2f}" for ratio in ratios[-len(forms) :]))
     print(f"\nError over Spiess's: mean {np.mean(ratios):.2f}, worst {max(ratios):.2f}.")
 
 
-def recognition():
+def city(seed):
+    """Print the error, the size and the cost of a city's update from a survey between stops."""
+    print_header("case", "method", "cells", "error before", "after", "seconds", "GB")
+    for name, method in product(("salvador", "mexico-city"), ("oda", "spiess")):
+        with tempfile.TemporaryDirectory() as scratch:
+            flags, file = case_flags(name), Path(scratch, "survey.parquet")
+            survey(read_table(name, "reference"), INTERVIEWS[-1], seed=seed).to_parquet(file)
+            flags[flags.index("--reference") + 1] = str(file)
+            summary, *cost = run_command("update", [*flags, "--method", method])
+        figures = (f"{figure:.1f}" for figure in (*score(summary), *cost))
+        print_row(name, method, f"{summary['trips']['cells']:,}", *figures)
+
+
+def recognition(names, seed):
     print_header("case", "matrices", "told rightly", "mistaken")
-    for name in COMPLETE:
+    for name in names:
         network, complete, counts, _ = read_case(name)
         options = {"method": "ipf", "reference_sample": "auto", "seed_places": False}
         drawn = product(INTERVIEWS[: 2 if name == "kl-komuter" else 3], WEIGHTS)
-        surveys = {
-            f"{size:,} {weights}": survey(complete, size, weights) for size, weights in drawn
-        }
+        surveys = {f"{n:,} {weights}": survey(complete, n, weights, seed) for n, weights in drawn}
         for kind, matrices in ("complete", dict(whole_matrices(complete))), ("surveys", surveys):
             wrong = []
             for label, matrix in matrices.items():
@@ -118,9 +75,23 @@ def recognition():
             print_row(name, kind, right, "; ".join(wrong))
 
 
-if __name__ == "__main__":
-    if "--recognition" in sys.argv:
-        recognition()
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=("stations", "zones", "city", "recognition"))
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--seed", type=int, default=0)
+    asked = parser.parse_args()
+    keep = 1 if asked.quick else None
+    if asked.part == "city":
+        city(asked.seed)
+    elif asked.part == "recognition":
+        recognition(COMPLETE[:keep], asked.seed)
+    elif asked.part == "zones":
+        cases = {name: in_zones(name) for name in SURVEYED[1:][:keep]}
+        accuracy(cases, INTERVIEWS[::2][:keep], asked.seed)
     else:
-        keep = 1 if "--quick" in sys.argv else None
-        accuracy(SURVEYED[:keep], INTERVIEWS[:keep])
+        accuracy({name: read_case(name) for name in SURVEYED[:keep]}, INTERVIEWS[:keep], asked.seed)
+
+
+if __name__ == "__main__":
+    main()
