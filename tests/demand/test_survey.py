@@ -252,6 +252,19 @@ def test_before_is_the_survey_as_given_and_the_fit_starts_from_the_smoothed_one(
         assert before.tolist() == pytest.approx(entries.tolist())
 
 
+@pytest.mark.parametrize("mean_weight", [1, 0.001])
+def test_the_scale_of_the_records_weights_does_not_matter(run, mean_weight):
+    trips = survey()["trips"]
+    weight = trips.min()
+    records = trips.index.repeat((trips / weight).round()).to_frame(index=False)
+    expanded, relative = (run(reference=records.assign(weight=w)) for w in (weight, mean_weight))
+    assert relative.summary["reference_sample"]["interviews"] == len(records)
+    # Only expanded records make their own riders certain, which is a trip or two in a cell.
+    for column in "estimate", "high":
+        found = relative.od[column].to_numpy()
+        assert found == pytest.approx(expanded.od[column].to_numpy(), rel=0.05, abs=2)
+
+
 def test_bounds_are_factors_on_the_survey_as_given(run):
     od = run(bounds=(0.8, 1.25), reference_sample="auto").od
     assert (od["estimate"] / od["reference"]).between(0.8 - 1e-6, 1.25 + 1e-6).all()

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Bools, Floats
-from transit_od.assignment.assign import assign
+from transit_od.assignment.assign import edge_loads
 from transit_od.demand.own_riders import own_riders
 from transit_od.demand.places import between_places, of_its_kind, trip_ends
 from transit_od.demand.trip_ends import DOORS, GATES, StopEdges, counted_ends
@@ -58,7 +58,8 @@ def find_new_places(
     gated = np.nansum(counted.gates, axis=0) > 0
     riders = own_riders(edges, counted, covered, gated)
     absent = (shares @ gated > 0) & (trip_ends(trips).sum(axis=0) == 0)
-    least = EXCESS * max(cells["sample_weight"].median(), 1.0)
+    weight = cells["sample_weight"].median()
+    least = EXCESS * max(weight, 1.0)
     if not (absent | (shares @ riders.sum(axis=0) >= least)).any():
         return None
 
@@ -67,7 +68,7 @@ def find_new_places(
     explained = np.where(gated, edges.by_stop(flow, GATES), edges.by_stop(flow, DOORS))
     unexplained = riders.sum(axis=0) >= EXCESS * growth * explained.sum(axis=0)
     ends = (shares @ (riders * unexplained).T).T
-    new = absent | (ends.sum(axis=0) >= max(least, growth * slight))
+    new = absent | (ends.sum(axis=0) >= max(least, growth * EXCESS * weight, growth * slight))
     return NewPlaces(ends * new, old, growth) if (ends * new).any() else None
 
 
@@ -76,8 +77,7 @@ def edge_flows(network: Network, trips: csr_array, threads: int) -> Floats:
     cells, places = trips.tocoo(), network.places
     origin = places["origin_node"].to_numpy()[cells.row]
     destination = places["destination_node"].to_numpy()[cells.col]
-    found = assign(network.graph, origin, destination, threads=threads)
-    return found.routes.load(cells.data[found.reachable], len(network.edges))
+    return edge_loads(network.graph, origin, destination, cells.data, threads=threads).flow
 
 
 def growth_since(counted: Floats, modelled: Floats) -> float:

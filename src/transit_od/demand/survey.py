@@ -11,13 +11,16 @@ import pandas as pd
 from transit_od.arrays import Bools, Floats
 from transit_od.demand.candidates import Candidates, candidate_pairs
 from transit_od.demand.cells import with_guesses
+from transit_od.demand.new_places import edge_flows, growth_since
 from transit_od.demand.places import between_places, of_its_kind, trip_ends
 from transit_od.demand.sample import may_be_sample, origin_weights, recognised_weights
 from transit_od.demand.smoothing import smooth
 from transit_od.demand.trip_ends import StopEdges
 from transit_od.errors import InputError
 from transit_od.notes import Notes
+from transit_od.oda.problem import Counts
 from transit_od.pairs import Frozen
+from transit_od.wording import plural
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
 Source = Literal["given", "records", "recognised"]
 NEARLY_ALL = 1.1
 """Records that each stand for fewer trips than this are as good as all of them."""
+UNEXPANDED = 3
+"""Counts so many times the records' riders show weights that only compare records."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ def smooth_survey(
     notes: Notes,
     interviews: int | None = None,
     *,
+    counts: Counts | None = None,
     frozen: Frozen | None = None,
     fill: bool = True,
     threads: int = 1,
@@ -64,13 +70,19 @@ def smooth_survey(
     """Smooth the cells' ``prior`` if they are a sample, and ``fill`` the empty ones.
 
     Without a number of ``interviews``, the cells' ``squares`` give the weights, or else they are
-    recognised. A complete matrix is returned as it is, with no sample.
+    recognised. A complete matrix is returned as it is, with no sample. The ``counts`` tell
+    whether records were expanded to all riders.
     """
     places = network.places
     trips = between_places(cells, "reference", places)
     source, weights = _known_weights(cells, trips, places, interviews)
     if source is None:
         return cells, None
+    expanded = source != "given"
+    if source == "records":
+        expanded = counts is None or _growth(trips, network, counts, threads) < UNEXPANDED
+        if expanded and cells["squares"].sum() < NEARLY_ALL * cells["reference"].sum():
+            return cells, None
 
     edges, ends = StopEdges.of(network), trip_ends(trips).sum(axis=0)
     seen = ends > 0
@@ -83,7 +95,7 @@ def smooth_survey(
     if weights is None or not pairs.trips.any():
         return cells, None
 
-    guesses = _guesses(pairs, weights[pairs.origin], places, seen, missed, source != "given")
+    guesses = _guesses(pairs, weights[pairs.origin], places, seen, missed, expanded)
     guesses = guesses[(guesses["prior"] > 0) & (fill | (pairs.trips > 0))]
     cells, changed = with_guesses(cells, guesses, network, frozen)
     given = cells.loc[changed, "reference"]
@@ -109,9 +121,11 @@ def _known_weights(
     if "squares" not in cells.columns:
         return "recognised" if may_be_sample(trips) else None, None
     squares = between_places(cells, "squares", places)
-    if squares.sum() < NEARLY_ALL * trips.sum():
-        return None, None
     return "records", origin_weights(trips.sum(axis=1), squares.sum(axis=1))
+
+
+def _growth(trips: csr_array, network: Network, counts: Counts, threads: int) -> float:
+    return growth_since(counts.observed, counts.matrix @ edge_flows(network, trips, threads))
 
 
 def _guesses(
@@ -147,7 +161,7 @@ def _check_interviews(interviews: int, cells: pd.DataFrame) -> None:
 def _message(sample: Sample) -> str:
     how = "looks like" if sample.source == "recognised" else "is"
     return (
-        f"The reference {how} a sample, worth {sample.interviews:,} interviews of "
+        f"The reference {how} a sample, worth {plural(sample.interviews, 'interview')} of "
         f"{sample.weight:,.4g} trips each. It was smoothed, and {sample.cells_filled:,} empty "
         "cells gained trips. --reference-sample none keeps it as it is."
     )

@@ -60,7 +60,14 @@ def starting_cells(
             interviews = None if asked == "auto" else int(asked)
             fill = settings.model.bounds is None  # No factor on an empty cell lets it grow.
             cells, sample = smooth_survey(
-                cells, network, notes, interviews, frozen=frozen, fill=fill, threads=threads
+                cells,
+                network,
+                notes,
+                interviews,
+                counts=fitted,
+                frozen=frozen,
+                fill=fill,
+                threads=threads,
             )
         if settings.reference.seed_places:
             cells = seed_new_places(cells, network, fitted, notes, frozen=frozen, threads=threads)

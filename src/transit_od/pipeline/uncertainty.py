@@ -86,7 +86,7 @@ def _cells(od: pd.DataFrame, cells: pd.DataFrame, model: Model) -> tuple[Cells, 
         frozen=frozen,
         guess=guess,
         sampling=sampling * (guess == 0),
-        sample_weight=weight,
+        sample_weight=weight * growth,
     )
     return known, places
 
