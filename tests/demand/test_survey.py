@@ -259,10 +259,10 @@ def test_the_scale_of_the_records_weights_does_not_matter(run, mean_weight):
     records = trips.index.repeat((trips / weight).round()).to_frame(index=False)
     expanded, relative = (run(reference=records.assign(weight=w)) for w in (weight, mean_weight))
     assert relative.summary["reference_sample"]["interviews"] == len(records)
-    # Only expanded records make their own riders certain, which is a trip or two in a cell.
+    # Only expanded records make their own riders certain, and those are one trip in `weight`.
     for column in "estimate", "high":
-        found = relative.od[column].to_numpy()
-        assert found == pytest.approx(expanded.od[column].to_numpy(), rel=0.05, abs=2)
+        apart = (relative.od[column] - expanded.od[column]).abs().sum()
+        assert apart < 2 / weight * expanded.od[column].sum()
 
 
 def test_bounds_are_factors_on_the_survey_as_given(run):
