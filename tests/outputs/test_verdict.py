@@ -5,6 +5,7 @@ import pytest
 
 from tests.outputs.made_up import made_up_result, point
 from transit_od.options.report import ReportOptions
+from transit_od.outputs.digest import digest
 from transit_od.outputs.evidence import evidence
 from transit_od.outputs.report import render_report
 
@@ -143,3 +144,19 @@ def test_riders_who_use_another_stop_of_the_same_place_are_no_failure(place):
     else:
         result.zones = gpd.GeoDataFrame({"zone_id": ["A", "C"]}, geometry=[*map(point, "BD")])
     assert evidence(result, ReportOptions())["failures"]["places"]["size"] == 0
+
+
+def test_a_route_that_no_matrix_explains_is_named_with_its_worst_count():
+    rows = [
+        *counts("fit", 9000, 9000, observed=9000),
+        ("load", "B", "C", "1", None, "fit", 50, 9000, 8000, 8000, 8000),
+        ("load", "E", "F", None, None, "fit", 51, 50, 30, 30, 30),
+    ]
+    result = made_up_result(counts=rows, cells=STEADY, settings={"unexplained_routes": ["2"]})
+    found = result.summary["evidence"] = evidence(result, ReportOptions())
+    assert found["verdict"][0] == "The updated matrix needs checking: 1 route could not be fitted."
+    assert "route <i>Ring</i>: 50 counted and 30 modelled" in found["cautions"][1]
+    assert "<small>Load, Elm $5 $6 → Ferry</small>" in render_report(result)
+    assert "explains the counts of route <i>Ring</i>" in digest(result.summary)
+    gates = judge(rows, settings={"unexplained_routes": [], "unexplained_counts": 2})[0][0]
+    assert gates.endswith("2 counts could not be fitted.")

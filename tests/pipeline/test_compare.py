@@ -68,7 +68,7 @@ def test_stops_and_cells_of_one_result_alone_are_kept(today, tmp_path):
     fates = result.summary["comparison"]["trips"]
     assert (fates["only_before"]["before"], fates["only_after"]["after"]) == (35, 7)
     assert "The two matrices differ" in result.summary["comparison"]["cautions"][0]
-    assert "choose their routes by other costs" in result.summary["warnings"][0]
+    assert "choose their routes differently" in result.summary["warnings"][0]
 
 
 def test_the_command_writes_a_folder_and_never_over_what_it_compares(today, tmp_path):

@@ -4,16 +4,16 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from transit_od.wording import plural
+from transit_od.wording import percent, plural
 
 Summary = Mapping[str, Any]
 Lines = Iterator[tuple[str, str]]
 _COSTS = {
-    "boarding_penalty": "boarding {:.1f} min",
-    "wait_weight": "waiting x{:.2f}",
-    "walk_weight": "walking x{:.2f}",
-    "walk_radius": "walks up to {:,.0f} m",
+    "boarding_penalty": "a boarding {:.1f}",
+    "wait_weight": "a minute's wait {:.2f}",
+    "walk_weight": "a minute's walk {:.2f}",
 }
+_NAMED = 3
 
 
 def digest(summary: Summary) -> str:
@@ -23,8 +23,25 @@ def digest(summary: Summary) -> str:
 
 def main_figures(summary: Summary) -> list[tuple[str, str]]:
     """Return the label and the text of each line."""
-    parts = (_network, _trips, _solve, _routes, _fit, _counts, _ranges, _accuracy, _outcome)
+    parts = (
+        _network,
+        _trips,
+        _solve,
+        _routes,
+        _fit,
+        _misfit,
+        _counts,
+        _ranges,
+        _accuracy,
+        _outcome,
+    )
     return [line for part in parts for line in part(summary)]
+
+
+def carried_over(carried: Summary) -> str:
+    """Say how much of a network an earlier update's route choice knew."""
+    known = f"{carried['segments_carried']:,} of {plural(carried['segments'], 'segment')}"
+    return f"{known}, with {percent(carried['share_carried'])} of the load"
 
 
 def _sizes(sizes: Mapping[str, int]) -> str:
@@ -73,24 +90,38 @@ def _solve(summary: Summary) -> Lines:
 
 def _routes(summary: Summary) -> Lines:
     settings = summary.get("settings", {})
-    if carried := summary.get("route_choice"):
-        known = f"{carried['segments_carried']:,} of {plural(carried['segments'], 'segment')}"
-        yield "Carried", f"route choice for {known}, {carried['share_carried']:.0%} of the load"
-    elif "learned" in settings:
-        parts = [_COSTS[name].format(settings[name]) for name in settings["learned"]]
-        parts += [f"{mode} x{weight:.2f}" for mode, weight in settings["mode_weights"].items()]
-        if routes := len(settings["route_weights"]):
-            parts.append(f"a factor for {plural(routes, 'route')}")
-        if parts:
-            yield "Learned", ", ".join(parts)
+    if carried := summary.get("after", summary).get("route_choice"):
+        yield "Carried", f"route choice for {carried_over(carried)}"
+    if "learned" not in settings:
+        return
+    shown = (*_COSTS, "walk_radius") if carried else settings["learned"]
+    costs = [text.format(settings[name]) for name, text in _COSTS.items() if name in shown]
+    costs += [f"a minute by {mode} {value:.2f}" for mode, value in settings["mode_weights"].items()]
+    parts = [f"in minutes on board, {', '.join(costs)}"] if costs else []
+    if "walk_radius" in shown:
+        parts.append(f"walks of up to {settings['walk_radius']:,.0f} m")
+    if routes := len(settings["route_weights"]):
+        parts.append(f"a factor for {plural(routes, 'route')}")
+    if parts:
+        yield "Costs" if carried else "Learned", "; ".join(parts)
+
+
+def _misfit(summary: Summary) -> Lines:
+    routes = summary.get("evidence", {}).get("failures", {}).get("routes", {})
+    if routes.get("size"):
+        names = "; ".join(route["name"] for route in routes["worst"][:_NAMED])
+        more = f"; and {routes['size'] - _NAMED:,} more" if routes["size"] > _NAMED else ""
+        yield "Misfit", f"no plausible matrix explains the counts of route {names}{more}"
 
 
 def _ranges(summary: Summary) -> Lines:
     if ranges := summary.get("uncertainty"):
-        text = f"{ranges['sure_share']:.0%} of trips are in cells known to within 25%"
+        parts = []
         if (width := ranges["median_width"]) is not None:
-            text += f"; a typical cell of ten or more, {width / 2:.0%}"
-        yield "Ranges", text
+            parts.append(f"a typical cell of ten trips or more is known to within {width / 2:.0%}")
+        if ranges["sure_share"] or not parts:
+            parts.append(f"{percent(ranges['sure_share'])} of trips are in cells known to 25%")
+        yield "Ranges", "; ".join(parts)
     if best := summary.get("evidence", {}).get("count_next"):
         yield "To count", "; ".join(best)
 

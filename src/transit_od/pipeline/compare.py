@@ -7,12 +7,17 @@ from transit_od.notes import Notes
 from transit_od.options.commands import Settings
 from transit_od.outputs.comparison import compared_tables, comparison_figures
 from transit_od.outputs.comparison.tables import COMPARED, Frames, with_feed_name
+from transit_od.outputs.digest import Summary
 from transit_od.outputs.layers import desire_lines
 from transit_od.pipeline.findings import Findings
 from transit_od.progress import timed
 from transit_od.result import Result
 
-_OF_SERVICE = ("command", "agency", "date", "window", "fingerprint")
+_OF_SERVICE = ("command", "agency", "date", "window", "fingerprint", "route_choice")
+_OF_CHOICE = (
+    *("wait_factor", "boarding_penalty", "walk_radius", "wait_weight", "walk_weight"),
+    *("assignment", "mode_weights", "route_weights"),
+)
 
 
 def compare(before: Result, after: Result, settings: Settings, notes: Notes) -> Findings:
@@ -29,11 +34,11 @@ def compare(before: Result, after: Result, settings: Settings, notes: Notes) -> 
             f"The windows differ ({before.summary['window']} and {after.summary['window']}), and "
             "loads are totals over each. Run both with one --window to compare services."
         )
-    if _route_choice(before) != _route_choice(after):
+    if _choose_differently(before.summary, after.summary):
         notes.warn(
-            "Riders choose their routes by other costs in the two results, which moves them even "
-            "where the service is the same. Give assign the same options, and the update's result "
-            "as --route-choice."
+            "Riders choose their routes differently in the two results, which moves them even "
+            "where the service is the same. Give both runs the same options, and the second one "
+            "the update's result as --route-choice."
         )
     with timed("tables", "Comparing the results"):
         tables = compared_tables(_tables(before, after), _tables(after, before))
@@ -48,16 +53,24 @@ def compare(before: Result, after: Result, settings: Settings, notes: Notes) -> 
     figures: dict[str, Any] = {
         "agency": after.summary["agency"] or before.summary["agency"],
         "synthetic_reference": any(side.summary["synthetic_reference"] for side in sides.values()),
-        **{stage: {key: side.summary[key] for key in _OF_SERVICE} for stage, side in sides.items()},
+        **{
+            stage: {key: side.summary.get(key) for key in _OF_SERVICE}
+            for stage, side in sides.items()
+        },
         "comparison": comparison,
     }
     return Findings(tables, figures)
 
 
-def _route_choice(result: Result) -> object:
-    """Return what decides a result's routes, apart from the service."""
-    names = ("wait_factor", "boarding_penalty", "walk_radius", "wait_weight", "walk_weight")
-    return [result.summary["options"][name] for name in (*names, "assignment")]
+def _choose_differently(one: Summary, other: Summary) -> bool:
+    """Tell whether two results would route their riders differently on the same service."""
+    costs = [side["options"] | side.get("settings", {}) for side in (one, other)]
+    if any((costs[0].get(name) or None) != (costs[1].get(name) or None) for name in _OF_CHOICE):
+        return True
+    # At equal costs, a fit still moves some riders off the best routes; a plain assignment none.
+    moved = ["route_choice" in side or bool(side.get("epsilon")) for side in (one, other)]
+    plain = [side["command"] == "assign" and "route_choice" not in side for side in (one, other)]
+    return any(moved) and any(plain)
 
 
 def _tables(result: Any, other: Any) -> Frames:

@@ -45,7 +45,11 @@ def assignment_alone(network: Network, settings: Settings, notes: Notes) -> Find
         od["status"] = od["status"].replace(["updated", "frozen"], "assigned")
         tables = map_layers(network, replace(outcome, od=od), settings.output)
     trips = outcome.trips | {"boardings": tables["routes"]["boardings_after"].sum()}
-    figures = {"synthetic_reference": matrix.synthetic, "trips": trips}
+    figures = {
+        "synthetic_reference": matrix.synthetic,
+        "trips": trips,
+        "settings": choosing.settings,
+    }
     figures |= choosing.carried_figures(fit.edge_flow)
     edges = _edges(network).assign(flow=fit.edge_flow)
     return Findings({"od": od, **tables, "edges": edges}, figures, outcome.parts)

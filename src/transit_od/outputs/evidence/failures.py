@@ -9,7 +9,7 @@ from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence.change import LARGEST, pair_records
 from transit_od.outputs.evidence.measures import Figures, geh, ratio
 from transit_od.outputs.evidence.names import Names
-from transit_od.outputs.evidence.tables import Tables, floats, texts
+from transit_od.outputs.evidence.tables import Tables, floats, scored_counts, texts
 from transit_od.wording import percent, plural, riders
 
 MISSED_BY = 2.0
@@ -18,10 +18,11 @@ _WHERE = ["group", "segment_id", "stop_id", "route_id"]
 
 
 def failure_figures(result: Tables, options: ReportOptions, names: Names) -> Figures:
-    """Find the cells that changed beyond belief, and the counted places that went unfitted."""
+    """Find the cells that changed beyond belief, and the places and routes that went unfitted."""
     return {
         "cells": _cells(result.od, options.report_cell_factor, names),
         "places": _places(result, options, names),
+        "routes": _routes(result, names),
     }
 
 
@@ -77,6 +78,31 @@ def _places(result: Tables, options: ReportOptions, names: Names) -> Figures:
         "share": ratio(observed[rows].sum(), observed.sum()),
         "worst": worst[["observed", "after"]].assign(name=named).to_dict("records"),
     }
+
+
+def _routes(result: Tables, names: Names) -> Figures:
+    """Give each route that the fit left unexplained its worst count."""
+    routes = result.summary.get("settings", {}).get("unexplained_routes", ())
+    if not routes:
+        return {"size": 0, "worst": []}
+    counts, links = scored_counts(result, "fitted"), result.route_segments
+    score = geh(floats(counts, "observed"), floats(counts, "after"))
+    own = pd.Series(texts(counts, "route_id"))
+    found = []
+    for route in routes:
+        stops = links.loc[links["route_id"] == route, ["from_stop_id", "to_stop_id"]]
+        on_route = (own == route) | (own == "") & counts["stop_id"].isin(stops.to_numpy().ravel())
+        found.append((route, int(np.argmax(np.where(on_route, score, -1.0)))))
+    worst = [
+        {
+            "route_id": route,
+            "name": names.route_in_full(route),
+            "count": names.counts(counts.iloc[[row]])[0],
+            **{column: float(counts[column].iloc[row]) for column in ("observed", "after")},
+        }
+        for route, row in sorted(found, key=lambda pair: -score[pair[1]])[:LARGEST]
+    ]
+    return {"size": len(routes), "worst": worst}
 
 
 def _place_of_stops(result: Tables) -> dict[str, str]:

@@ -28,8 +28,9 @@ def verdict(figures: Figures, summary: dict[str, Any], options: ReportOptions) -
     return [
         _headline(fitted, withheld, synthetic, _failed(figures["failures"], summary), options),
         *(Sentence(text, True) for text in failures),
+        *_on_routes(figures["failures"]["routes"]),
         *_on_fit(fitted, withheld, options),
-        *_on_change(figures["change"], synthetic, options),
+        *_on_change(figures["change"], summary, options),
         *_on_unseen(figures["unseen"], options),
         *_on_run(summary | {"warnings": {*summary.get("warnings", ()), *failures}}),
     ]
@@ -50,12 +51,13 @@ def _poor(scores: Figures, options: ReportOptions) -> bool:
 
 def _failed(failures: Figures, summary: dict[str, Any]) -> str:
     """Return what went wrong in a part of the matrix, as a clause, or nothing."""
+    routes = failures["routes"]["size"]
+    counts = 0 if routes else summary.get("settings", {}).get("unexplained_counts", 0)
     sizes = {
         ("cell", "changed beyond belief"): failures["cells"]["size"],
         ("counted place", "went unfitted"): failures["places"]["size"],
-        ("route", "could not be fitted"): len(
-            summary.get("settings", {}).get("unexplained_routes", ())
-        ),
+        ("route", "could not be fitted"): routes,
+        ("count", "could not be fitted"): counts,
     }
     return " and ".join(f"{plural(n, noun)} {verb}" for (noun, verb), n in sizes.items() if n)
 
@@ -92,6 +94,17 @@ def _headline(
         rest = ", but only with the updated route proportions"
     text = f"{new} predicts withheld counts {comparison} {old}{rest}."
     return Sentence(text, trend >= 0 or bool(rest) or synthetic)
+
+
+def _on_routes(routes: Figures) -> Iterator[Sentence]:
+    if routes["size"]:
+        worst = routes["worst"][0]
+        yield Sentence(
+            f"No plausible matrix explains some counts on {plural(routes['size'], 'route')}, so "
+            f"they are left as misfit. The worst is route {worst['name']}: "
+            f"{riders(worst['observed'])} counted and {riders(worst['after'])} modelled.",
+            True,
+        )
 
 
 def _error(scores: Figures) -> str:
@@ -150,9 +163,11 @@ def _on_reassignment(
     yield Sentence(text + ".", reassigned > options.report_poor_fit)
 
 
-def _on_change(change: Figures, synthetic: bool, options: ReportOptions) -> Iterator[Sentence]:
+def _on_change(
+    change: Figures, summary: dict[str, Any], options: ReportOptions
+) -> Iterator[Sentence]:
     old, new = change["reference_trips"], change["estimate_trips"]
-    if synthetic:
+    if summary.get("synthetic_reference"):
         yield Sentence(
             "There was no old matrix: the reference is synthetic, a first guess made from the "
             "counts and travel times. Who travels from where to where is modelled, not observed.",
@@ -165,7 +180,10 @@ def _on_change(change: Figures, synthetic: bool, options: ReportOptions) -> Iter
         yield Sentence(text)
         return
     scaled = change["growth"] is not None and abs(change["growth"] - 1) > 1e-9
-    text += " Growth apart, cells" if scaled else " Cells"
+    if summary.get("reference_sample"):
+        text += " Growth and the smoothing of the survey apart, cells"
+    else:
+        text += " Growth apart, cells" if scaled else " Cells"
     text += f" changed by {percent(moved)} on average, weighted by their trips."
     if large := moved > options.report_large_change:
         text += " The matrix moved a lot: check the largest changes against what you know."

@@ -17,7 +17,9 @@ _AROUND = 23 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1), (1, 1), (-1, -1)])
 
 
 def ranges(result: Any, names: Names) -> dict[str, Any]:
-    """Return what the report shows of the ranges and of what to count next."""
+    """Return what is shown of the ranges and of what to count next, if there is a map of them."""
+    if not result.summary.get("uncertainty") or result.route_segments is None:
+        return {}
     od, sketch = result.od, Sketch.of(result)
     widest = od.loc[(od["high"] - od["low"]).nlargest(SHOWN).index]
     return {

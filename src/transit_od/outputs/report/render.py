@@ -16,7 +16,7 @@ from transit_od import wording
 from transit_od.options.sources import sources_in
 from transit_od.options.spelling import spelled
 from transit_od.outputs.comparison.figures import FATES
-from transit_od.outputs.digest import main_figures
+from transit_od.outputs.digest import carried_over, main_figures
 from transit_od.outputs.evidence import stored_evidence
 from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import STAGES, Tables
@@ -25,7 +25,7 @@ from transit_od.outputs.report.payload import network_data, payload
 from transit_od.outputs.report.sketch import Sketch
 
 PACKAGE = "transit_od.outputs.report"
-STYLES = ("page.css", "charts.css", "print.css")
+STYLES = ("page.css", "charts.css", "sketch.css", "print.css")
 SCRIPTS = ("page.js", "scatter.js", "profile.js", "viewport.js", "mapdraw.js", "map.js", "start.js")
 
 
@@ -42,11 +42,8 @@ def render_report(result: Any) -> str:
         return _page("compare.html.j2", result, {"network": network_data(result, names)}, values)
     figures = stored_evidence(result)
     data = {**payload(result, names), "band": figures["thresholds"]["report_band"]}
-    values = {"evidence": figures, "has_network": data["network"] is not None, "sketch": None}
-    values["names"] = names
-    if result.summary.get("uncertainty") and values["has_network"]:
-        values |= marks.ranges(result, names)
-    return _page("page.html.j2", result, data, values)
+    values = {"evidence": figures, "has_network": data["network"] is not None, "names": names}
+    return _page("page.html.j2", result, data, values | marks.ranges(result, names))
 
 
 def _page(template: str, result: Tables, data: dict[str, Any], values: dict[str, Any]) -> str:
@@ -63,11 +60,15 @@ def _page(template: str, result: Tables, data: dict[str, Any], values: dict[str,
 
 
 def notebook_view(result: Tables) -> str:
-    """Return a result's main figures, verdict and notes as a piece of HTML, without scripts."""
+    """Return a result's main figures, verdict, notes and maps as HTML, without scripts."""
     figures = [line for line in main_figures(result.summary) if line[0] not in ("Notes", "Verdict")]
     evidence = stored_evidence(result) if "status" in result.summary else None
     evidence = evidence or result.summary.get("comparison")
-    return _render("notebook.html.j2", result, evidence=evidence, figures=figures)
+    maps = {"sureness": None, "next_counts": None} | marks.ranges(result, Names(result))
+    style = _inline(("sketch.css",))
+    return _render(
+        "notebook.html.j2", result, evidence=evidence, figures=figures, style=style, **maps
+    )
 
 
 def _record(summary: dict[str, Any]) -> dict[str, Any]:
@@ -128,7 +129,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     numbers = (wording.fixed, wording.riders, wording.percent, wording.plural)
-    for write in (*numbers, with_flags, spelled, file_name, long_date, leaves):
+    for write in (*numbers, with_flags, spelled, carried_over, file_name, long_date, leaves):
         environment.filters[write.__name__] = write
     return environment
 

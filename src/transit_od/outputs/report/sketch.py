@@ -1,6 +1,7 @@
 """Small maps that need no script: marks on a faint drawing of the network, as SVG."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ class Sketch:
         scale = float(min((np.array([WIDTH, TALLEST]) - 2 * MARGIN) / extent))
         return cls(plane, (low + high) / 2, scale, round(extent[1] * scale) + 2 * MARGIN, lines)
 
-    @property
+    @cached_property
     def backdrop(self) -> str:
         return self._path(self.lines)
 

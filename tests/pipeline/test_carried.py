@@ -1,0 +1,44 @@
+"""What a planner is shown of a route choice that was learned, and then carried over."""
+
+import gtfs_kit
+import pytest
+
+import transit_od
+from tests.samples import TOWN, town
+from transit_od.outputs.report import render_report
+
+
+@pytest.fixture(scope="module")
+def planned():
+    """The town's matrix, with route 5 under a new id that its update never saw."""
+    feed = gtfs_kit.read_feed(TOWN.parent / "gtfs.zip", dist_units="km")
+    for table in (feed.routes, feed.trips):
+        table["route_id"] = table["route_id"].replace("5", "new")
+    return transit_od.assign(TOWN, gtfs=feed, demand=town(), route_choice=town())
+
+
+def test_an_assignment_says_how_much_was_carried_and_at_what_costs(planned):
+    segments, learned = planned.segments, town().summary["settings"]
+    known = segments["route_id"] != "new"
+    share = segments.loc[known, "load_after"].sum() / segments["load_after"].sum()
+    carried = f"{known.sum()} of {len(segments)} segments, with {share:.0%} of the load"
+    difference = transit_od.compare(town(), planned)
+    for shown in repr(planned), planned._repr_html_(), repr(difference), render_report(difference):
+        assert carried in shown
+    assert f"a boarding {learned['boarding_penalty']:.1f}" in repr(planned)
+    assert difference.summary["warnings"] == []
+
+
+def test_a_comparison_with_a_plain_assignment_warns_even_at_the_same_costs():
+    learned = town().summary["settings"]
+    costs = {name: learned[name] for name in learned["learned"]}
+    plain = transit_od.assign(TOWN, demand=town(), **costs)
+    (warning,) = transit_od.compare(town(), plain).summary["warnings"]
+    assert "choose their routes differently" in warning
+
+
+def test_a_notebook_shows_the_maps_of_the_report():
+    view, best = town()._repr_html_(), town().next_counts
+    assert view.count("<svg") == 2
+    assert view.count('<g class="rank') == min(len(best), 10)
+    assert "<script" not in view
