@@ -11,16 +11,17 @@ from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import NO_DAY, day_and_clock
 from transit_od.counts.expansion import expand
 from transit_od.counts.placing import TWICE, place
-from transit_od.counts.runs import MEASURES, TripSums
+from transit_od.counts.runs import EXACT, MEASURES, TripSums
 from transit_od.counts.schedule import SLOT, days_late, line_stops
 from transit_od.counts.standards import UNTRUSTED_ORDER, view_apc
+from transit_od.counts.through import hand_over, links_in_window
 from transit_od.network.model import Network
 
 _KEY = ["trip_id", "stop_id", "stop_sequence"]
 _IN_WINDOW = f"fault IS NULL OR fault NOT LIKE '{OUTSIDE}:%'"
 _MANY_ABSENT = 0.2
 _FEW_STOPS = 0.3
-_EXACT, _LOOSE = 0.02, 0.5
+_LOOSE = 0.5
 
 _REPAIRS = {
     "repeats": "averaged {:,} row(s) that repeat a trip, day and stop. If they are for separate "
@@ -30,6 +31,8 @@ _REPAIRS = {
     "uncounted": "took {:,} stop(s) without a row in a counted trip as not counted. If nobody "
     "got on or off there, give --absent-stops zero",
     "derived": "derived the loads of {:,} trip(s) from their boardings and alightings",
+    "ring": "derived no loads for {:,} trip(s) whose riders may stay seated at both ends, since "
+    "no counter sees those. Their boardings and alightings are used",
     "balanced": "scaled the alightings of {:,} trip(s) to balance their boardings",
     "dead": "took the zeros of {:,} trip(s) with only boardings or only alightings as not counted",
 }
@@ -54,8 +57,9 @@ def read_apc(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     if not ledger.total(USED):
         return Reading(pd.DataFrame())
 
-    trips, tally = _add_up(keys, calls, raw, context)
     lines = line_stops(context.network)
+    trips, tally = _add_up(keys, calls, lines, raw, context)
+    trips = hand_over(trips, lines, links_in_window(context.network))
     counts = expand(trips, lines, raw.name, context.notes)
     for name, repair in _REPAIRS.items():
         if tally[name]:
@@ -132,7 +136,7 @@ def _account(keys: pd.DataFrame, faults: pd.DataFrame, ledger: Ledger) -> None:
 
 
 def _add_up(
-    keys: pd.DataFrame, calls: pd.DataFrame, raw: RawTable, context: Context
+    keys: pd.DataFrame, calls: pd.DataFrame, lines: pd.DataFrame, raw: RawTable, context: Context
 ) -> tuple[pd.DataFrame, Counter[str]]:
     """Return the mean run of each trip, by stop, and a tally of the repairs."""
     calls = calls.assign(trip=pd.factorize(calls["trip_id"])[0])
@@ -143,9 +147,10 @@ def _add_up(
     small = {"trip": "int32", "position": "int16", "part": "int8"}
     context.engine.put("placed", placed[[*_KEY, *small]].astype(small))
 
-    sums = TripSums(
-        np.append(0, np.cumsum(np.bincount(stops["trip"]))), _slack(placed, stops, raw, context)
-    )
+    start = np.append(0, np.cumsum(np.bincount(stops["trip"])))
+    seated = lines.groupby("line_id")[["comes_in", "goes_on"]].first()
+    seated = seated.loc[stops["line_id"].iloc[start[:-1]]].to_numpy(bool)
+    sums = TripSums(start, seated, _slack(placed, stops, raw, context))
     values = ", ".join(
         f"CASE WHEN fault IS NULL THEN {name} END AS {name}"
         for name in ("boardings", "alightings", "load", "arriving")
@@ -185,7 +190,7 @@ def _slack(
     expected = (runs * stops.groupby("trip").size()).sum()
     absent = expected - placed["listed"].sum()
     if absent <= max(placed["idle"].sum(), _MANY_ABSENT * expected):
-        return _EXACT
+        return EXACT
     return (
         _LOOSE
         if raw.has("alightings", "alighting_1") and raw.has("boardings", "boarding_1")

@@ -27,7 +27,7 @@ class Context:
 
     @cached_property
     def ids(self) -> FeedIds:
-        return FeedIds(self.network, self.options.count_aliases, self.notes)
+        return FeedIds(self.network, self.options, self.notes)
 
     @cached_property
     def days(self) -> Days:

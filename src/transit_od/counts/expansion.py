@@ -46,6 +46,7 @@ def expand(trips: pd.DataFrame, lines: pd.DataFrame, name: str, notes: Notes) ->
 
 
 def _expand_kind(kind: str, trips: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:
+    has_doors = np.bincount(trips["slot"], trips["boardings"].notna(), len(lines)) > 0
     trips = trips[trips[kind].notna()]
 
     def total(values: pd.Series | float) -> np.ndarray:
@@ -58,11 +59,13 @@ def _expand_kind(kind: str, trips: pd.DataFrame, lines: pd.DataFrame) -> pd.Data
         gap=total(trips["gap"].fillna(0)) * scale,
         counted=np.minimum(np.bincount(trips["slot"], trips["counted"], len(lines)), lines["runs"]),
         covered=lines["runs"] * (counted > 0),
+        # Such a line's load is unknown, and unlike that of lines which start empty.
+        unseen=has_doors & (counted == 0) & lines["comes_in"] & lines["goes_on"] & (kind == "load"),
     )
     if kind != "load":
         stops["to_stop_id"] = stops["to_stop_id"].where(np.zeros(len(stops), bool))
     keys = ["route_id", "direction_id", "stop_id", "to_stop_id"]
     sums = stops[lines[kind]].groupby(keys, dropna=False, sort=False).sum()
-    sums = sums[sums["covered"] > 0]
+    sums = sums[(sums["covered"] > 0) & (sums["unseen"] == 0)]
     counts = sums[["count", "gap"]].mul(sums["runs"] / sums["covered"], axis=0)
     return counts.assign(kind=kind, coverage=sums["counted"] / sums["runs"]).reset_index()

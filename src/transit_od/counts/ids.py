@@ -1,13 +1,15 @@
 """The stops, routes, directions and trips of a count file, as the feed's."""
 
-from functools import cached_property
+from functools import cached_property, partial
 
 import pandas as pd
 
 from transit_od.counts.accounting import UNMATCHED, USED, Ledger, settle
-from transit_od.ids import describe_matches, match_ids, some
+from transit_od.errors import InputError
+from transit_od.ids import describe_matches, match_ids, refuse_shared, some
 from transit_od.network.model import Network
 from transit_od.notes import Notes
+from transit_od.options.counts import CountOptions
 
 _SCOPES = ("stop_id", "route_id", "direction_id", "trip_id", "kind", "action")
 
@@ -19,8 +21,13 @@ class FeedIds:
     as ``direction_id:1=0``.
     """
 
-    def __init__(self, network: Network, aliases: dict[str, str], notes: Notes) -> None:
-        self._network, self._aliases, self._notes = network, aliases, notes
+    def __init__(self, network: Network, options: CountOptions, notes: Notes) -> None:
+        self._network, self._aliases, self._notes = network, options.count_aliases, notes
+        self._feed = options.count_feed if network.feed_names else None
+        if self._feed not in (None, *network.feed_names):
+            raise InputError(
+                f"--count-feed is {self._feed!r}. Give one of: {', '.join(network.feed_names)}."
+            )
 
     def aliases(self, scope: str) -> dict[str, str]:
         """Return the aliases that may apply to a column."""
@@ -31,15 +38,26 @@ class FeedIds:
         own = {split[key][2]: to for key, to in self._aliases.items() if split[key][0] == scope}
         return general | own
 
-    def candidates(self, values: pd.Series, column: str, ledger: Ledger) -> pd.Series:
-        """Return a tuple of the feed's ids for each value; it is empty if none fits."""
+    def candidates(
+        self, values: pd.Series, column: str, ledger: Ledger, *, on_trip: bool = False
+    ) -> pd.Series:
+        """Return a tuple of the feed's ids for each value; it is empty if none fits.
+
+        An id that several feeds have is refused, unless it is ``on_trip``, which will settle it.
+        """
         scope = "stop_id" if column.endswith("stop_id") else column
         known = self._known(scope)
+        feeds = () if scope == "direction_id" else self._network.feed_names
+        if feeds and self._feed:
+            known = known[known["id"].str.startswith(f"{self._feed}:")]
         labels = {name: known[name] for name in ("names", "codes") if name in known}
-        matches = match_ids(values, known["id"], aliases=self.aliases(scope), **labels)
+        match = partial(match_ids, values, known["id"], feeds=feeds, **labels)
+        matches = match(aliases=self.aliases(scope))
         if self._aliases and (lost := matches["how"] == "").any():
-            plain = match_ids(values, known["id"], **labels)
-            matches = pd.concat([matches[~lost], plain[lost]])
+            matches = pd.concat([matches[~lost], match()[lost]])
+        if feeds and not on_trip:
+            remedy = f", or say whose they are, as with --count-feed {feeds[0]}"
+            refuse_shared(matches, feeds, f"{ledger.source}, column {column}", remedy)
         if scope == "stop_id":
             matches["candidates"] = matches["candidates"].map(self._as_station)
         guessed = matches[matches["candidates"].map(len).gt(0) & (matches["how"] != "alias")]
@@ -80,8 +98,8 @@ class FeedIds:
 
     @cached_property
     def parents(self) -> dict[str, str]:
-        """Each platform's station."""
-        return self._network.feed.stops.set_index("stop_id")["parent_station"].dropna().to_dict()
+        """The station of each platform, entrance and boarding area."""
+        return self._network.stations.to_dict()
 
     def _as_station(self, stops: tuple[str, ...]) -> tuple[str, ...]:
         """Take a name that a station's platforms share as the station."""

@@ -27,7 +27,7 @@ def read_count_table(raw: RawTable, context: Context, ledger: Ledger) -> Reading
     counts = counts.assign(rows=1, outcome=USED, reason="")
     settle(counts, counts["count"].isna(), *BLANK)
     counts = match_counts(counts, context, ledger)
-    repeats = counts.duplicated([*KEY, "group", "count"]) & (counts["outcome"] == USED)
+    repeats = counts.duplicated([*KEY, "entrance", "group", "count"]) & (counts["outcome"] == USED)
     if repeats.any():
         context.notes.repair(
             f"{raw.name}: left out {repeats.sum():,} duplicate row(s) that repeat an earlier "
@@ -35,7 +35,7 @@ def read_count_table(raw: RawTable, context: Context, ledger: Ledger) -> Reading
         )
         settle(counts, repeats, IGNORED, "a duplicate of an earlier row")
     ledger.add_all(counts)
-    return Reading(counts)
+    return Reading(join_entrances(counts))
 
 
 def _written(table: Table, context: Context) -> pd.DataFrame:
@@ -62,7 +62,8 @@ def match_counts(counts: pd.DataFrame, context: Context, ledger: Ledger) -> pd.D
     """Put the feed's ids in a frame of counts, and settle the rows that count no edge.
 
     The frame has ``KEY``, ``count``, ``rows``, ``outcome`` and ``reason``. A value with several
-    readings is matched if only one of them has service that fits the rest of its row.
+    readings is matched if only one of them has service that fits the rest of its row. A count
+    at an entrance becomes its station's, and the new column ``entrance`` says where it was.
     """
     counts = counts.astype(dict.fromkeys(KEY, "string")).reset_index(drop=True)
     refuse_misshapen(counts)
@@ -75,6 +76,9 @@ def match_counts(counts: pd.DataFrame, context: Context, ledger: Ledger) -> pd.D
     for column in PLACE:
         known = known.explode(column)
     known = known.astype("string").reset_index(names="count_row")
+    station = known["stop_id"].map(context.network.entrances).astype("string")
+    known["entrance"] = known["stop_id"].where(station.notna())
+    known["stop_id"] = station.fillna(known["stop_id"])
     served = known.index.isin(context.countable.find(known)["row"])
     fits = pd.Series(served).groupby(known["count_row"]).transform("sum")
 
@@ -86,6 +90,34 @@ def match_counts(counts: pd.DataFrame, context: Context, ledger: Ledger) -> pd.D
             settle(counts, choices.notna(), UNMATCHED, reason)
     chosen = known[(served & (fits == 1)) | ((fits == 0) & ~known["count_row"].duplicated())]
     counts.loc[chosen["count_row"], PLACE] = chosen[PLACE].set_axis(chosen["count_row"])
+    counts["entrance"] = chosen["entrance"].set_axis(chosen["count_row"])
+    _report_entrances(counts["entrance"].dropna(), context, ledger)
     lost = pd.Series(counts.index.isin(known["count_row"][fits == 0]))
     context.countable.explain(counts, lost)
     return counts
+
+
+def _report_entrances(counted: pd.Series, context: Context, ledger: Ledger) -> None:
+    if len(counted):
+        stops, entrances = context.network.feed.stops, context.network.entrances
+        doors = entrances[entrances.index.isin(stops["stop_id"][stops["location_type"] == 2])]
+        others = doors[doors.isin(entrances[counted]) & ~doors.index.isin(counted)]
+        lacking = f" They lack any riders who use {some(others.index)}." * (len(others) > 0)
+        context.notes.repair(
+            f"{ledger.source}: took the counts at {counted.nunique():,} entrance(s) as their "
+            f"stations', added up.{lacking}"
+        )
+
+
+def join_entrances(counts: pd.DataFrame) -> pd.DataFrame:
+    """Add up the counts at a station's entrances. Two at one entrance are first averaged."""
+    parts = counts[counts["entrance"].notna() & (counts["reason"] == "")]
+    if parts.empty:
+        return counts
+    station = parts.groupby([*KEY, "group"], dropna=False).ngroup()
+    numbers = parts[["count", "tolerance_passengers"]].groupby([station, parts["entrance"]]).mean()
+    joined = counts.drop(index=parts.index[station.duplicated()])
+    first = station.drop_duplicates()
+    sums = numbers.groupby(level=0).sum(min_count=1).loc[first]
+    joined.loc[first.index, list(sums)] = sums.to_numpy()
+    return joined

@@ -50,7 +50,7 @@ def place(
     """
     keys = keys.assign(outcome=USED, reason="")
     keys["trip"], calls = _trips(keys, context, ledger)
-    stops = context.ids.candidates(keys["stop_id"], "stop_id", ledger)
+    stops = context.ids.candidates(keys["stop_id"], "stop_id", ledger, on_trip=True)
     context.ids.refuse_unknown(keys, "stop_id", stops, ledger)
 
     open_ = keys[keys["outcome"] == USED][["trip", "stop_id", "stop_sequence"]]

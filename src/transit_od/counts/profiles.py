@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.counts.schedule import line_stops
+from transit_od.counts.through import balance
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 
@@ -12,6 +13,7 @@ def add_loads(counts: pd.DataFrame, network: Network, name: str, notes: Notes) -
     """Balance each route and direction that is counted from end to end, and derive its loads.
 
     That needs one order of stops: short turns are allowed, but no branch, express or loop.
+    Riders may stay seated at one end of it.
     """
     usable = counts[(counts["reason"] == "") & counts["group"].isna() & counts["route_id"].notna()]
     keys = usable[["kind", "stop_id", "route_id", "direction_id"]].fillna("")
@@ -29,13 +31,15 @@ def add_loads(counts: pd.DataFrame, network: Network, name: str, notes: Notes) -
         if not order or None in on_rows + off_rows:
             continue
         on, off = (counts.loc[rows, "count"].to_numpy() for rows in (on_rows, off_rows))
-        if not (on.sum() and off.sum()):
+        ends = (np.array([stops[end].any()]) for end in ("comes_in", "goes_on"))
+        (seated,), (factor,) = balance(on.sum(keepdims=True), off.sum(keepdims=True), *ends)
+        if np.isnan(seated) or not on.sum() + off.sum():
             continue
-        scaled = off * on.sum() / off.sum()
+        scaled = off * factor
         balanced += not np.allclose(scaled, off)
         counts.loc[off_rows, "count"] = scaled.round(9)
         counts.loc[off_rows, "doubt"] += (scaled - off) ** 2 / np.maximum(scaled, 1)
-        load = np.cumsum(on - np.append(0, scaled[:-1]))
+        load = seated + np.cumsum(on - np.append(0, scaled[:-1]))
         profile = {"stop_id": order[:-1], "to_stop_id": order[1:], "count": load.clip(0).round(9)}
         doubt = counts.loc[on_rows, "doubt"].max() + load.clip(None, 0) ** 2
         where = {"kind": "load", "route_id": route, "direction_id": direction or None}
@@ -56,4 +60,6 @@ def _one_order(stops: pd.DataFrame) -> list[str]:
     stretches = all(
         pattern == longest[place.get(pattern[0], 0) :][: len(pattern)] for pattern in patterns
     )
+    if len(patterns) > 1 and stops[["comes_in", "goes_on"]].any(axis=None):
+        return []
     return longest if stretches and len(place) == len(longest) else []

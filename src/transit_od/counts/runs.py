@@ -10,14 +10,18 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from transit_od.arrays import Bools, Floats, Ints, ragged_rows
+from transit_od.counts.through import balance
 
 Batch = dict[str, np.ndarray]
 """``trip``, ``day``, ``position``, ``part`` (0 for the last call of a stop that the feed lists
 several times in a row, 1 for the one before...), ``boardings``, ``alightings``, ``load`` (on
 leaving) and ``arriving``. NaN is a blank."""
 
-MEASURES = ("load", "boardings", "alightings", "gap")
-"""``gap`` is the riders by which ons and offs miss a given load, or were moved to balance."""
+MEASURES = ("load", "boardings", "alightings", "gap", "handed")
+"""``gap`` is the riders by which ons and offs miss a given load, or were moved to balance.
+``handed`` is the ons at the last stop and the offs at the first, who rode another trip."""
+EXACT = 0.02
+"""Ons and offs that differ by no more than this share are taken to balance."""
 
 
 class TripSums:
@@ -27,13 +31,15 @@ class TripSums:
     ----------
     start
         Offsets of each trip's stops.
+    seated
+        For each trip, whether riders may be aboard at its start, and whether at its end.
     slack
         A stop without a row is taken as idle if the trip's ons and offs differ by at most this
         share of the larger. None leaves every such stop uncounted.
     """
 
-    def __init__(self, start: Ints, slack: float | None) -> None:
-        self._start, self._slack = start, slack
+    def __init__(self, start: Ints, seated: Bools, slack: float | None) -> None:
+        self._start, self._seated, self._slack = start, seated, slack
         self._sums = {name: np.zeros((2, start[-1])) for name in MEASURES}
         self.tally: Counter[str] = Counter()
 
@@ -51,31 +57,38 @@ class TripSums:
         first, last, sizes = offsets[:-1], offsets[1:] - 1, np.diff(offsets)
         cell = first[np.cumsum(opens) - 1] + rows["position"]
         listed, (on, off, load, arriving) = self._lay_out(rows, cell, len(trip_stop))
+        comes_in, goes_on = self._seated[rows["trip"][opens]].T
 
-        idle = ~listed & np.repeat(self._may_fill(on, off, listed, first), sizes)
+        whole = self._may_fill(on, off, listed, first, comes_in | goes_on)
+        idle = ~listed & np.repeat(whole, sizes)
         for riders in (on, off):
             riders[idle & np.repeat(_any(~np.isnan(riders), first), sizes)] = 0
-        load = _leaving_load(load, arriving, idle, first)
+        load = _leaving_load(load, arriving, idle, first, comes_in, goes_on)
         given = _any(~np.isnan(load), first)
         # All who are aboard alight at the last stop, even if the counter was off by then.
-        unseen = last[np.isnan(off[last]) & _any(~np.isnan(off), first)]
+        unseen = last[np.isnan(off[last]) & _any(~np.isnan(off), first) & ~goes_on]
         off[unseen] = load[unseen - 1].clip(0)
         # Whoever boards at the last stop or alights at the first belongs to another trip.
+        handed = np.full(len(on), np.nan)
+        handed[last], handed[first] = on[last], off[first]
         on[last], off[first], load[last] = 0, 0, 0
         gap = np.diff(load, prepend=0) - (on - off)
+        gap[first[comes_in]], gap[last[goes_on]] = 0, 0
 
         ons, offs = np.add.reduceat(on, first), np.add.reduceat(off, first)
-        derive = ~given & (ons >= 0) & (offs >= 0) & ((ons > 0) == (offs > 0))
+        seated, factor = balance(ons, offs, comes_in, goes_on)
+        derive = ~given & ~np.isnan(seated)
         if derive.any():
             derived = np.repeat(derive, sizes)
-            balanced = off * np.repeat(np.nan_to_num(_ratio(ons, offs)), sizes)
+            balanced = off * np.repeat(factor, sizes)
             aboard = np.cumsum(np.where(derived, on - balanced, 0))
-            aboard -= np.repeat(np.append(0, aboard[last[:-1]]), sizes)
+            aboard -= np.repeat(np.append(0, aboard[last[:-1]]) - seated, sizes)
             load = np.where(derived, aboard, load)
             gap = np.where(derived, balanced - off, gap)
             off = np.where(derived, balanced, off)
         # Riders who board and never alight, or the reverse, mean that one sensor was dead.
-        dead = ~given & (ons >= 0) & (offs >= 0) & ~derive
+        ring = ~given & comes_in & goes_on & ~np.isnan(ons + offs)
+        dead = ~given & ~np.isnan(ons + offs) & ~derive & ~ring
         for riders, total in ((on, ons), (off, offs)):
             riders[np.repeat(dead & (total == 0), sizes)] = np.nan
 
@@ -84,12 +97,13 @@ class TripSums:
             idle=int(idle.sum()),
             uncounted=int((~listed & ~idle).sum()),
             derived=int(derive.sum()),
-            balanced=int((derive & ~np.isclose(ons, offs)).sum()),
+            balanced=int((derive & ~np.isclose(factor, 1)).sum()),
+            ring=int(ring.sum()),
             dead=int(dead.sum()),
         )
         on[last], off[first], load[last] = np.nan, np.nan, np.nan
         low, high = trip_stop[0], trip_stop[-1] + 1
-        for name, values in zip(MEASURES, (load, on, off, gap), strict=True):
+        for name, values in zip(MEASURES, (load, on, off, gap, handed), strict=True):
             self._sums[name][:, low:high] += _sum_and_count(trip_stop - low, values, high - low)
 
     def _lay_out(self, rows: Batch, cell: Ints, size: int) -> tuple[Bools, list[Floats]]:
@@ -117,7 +131,9 @@ class TripSums:
             listed, joined = listed | seen, laid
         return listed, joined
 
-    def _may_fill(self, on: Floats, off: Floats, listed: Bools, first: Ints) -> Bools:
+    def _may_fill(
+        self, on: Floats, off: Floats, listed: Bools, first: Ints, seated: Bools
+    ) -> Bools:
         """Return which runs look like whole records that leave out their idle stops."""
         if self._slack is None or listed.all():
             return np.zeros(len(first), bool)
@@ -127,10 +143,12 @@ class TripSums:
             return has_on | has_off
         several = np.add.reduceat(listed, first, dtype=int) > 1
         balances = np.abs(ons - offs) <= self._slack * np.maximum(ons, offs)
-        return has_on & has_off & several & balances
+        return has_on & has_off & ((several & balances) | (seated & (self._slack > EXACT)))
 
 
-def _leaving_load(load: Floats, arriving: Floats, idle: Bools, first: Ints) -> Floats:
+def _leaving_load(
+    load: Floats, arriving: Floats, idle: Bools, first: Ints, comes_in: Bools, goes_on: Bools
+) -> Floats:
     """Return the load on leaving each stop, which holds through the idle stops after it."""
     arriving[first] = np.nan
     given = np.where(np.isnan(load), np.roll(arriving, -1), load)
@@ -141,9 +159,9 @@ def _leaving_load(load: Floats, arriving: Floats, idle: Bools, first: Ints) -> F
     stretch = np.cumsum(changes) - 1
     aboard = _ratio(*_sum_and_count(stretch, given, stretch[-1] + 1))
     # Before the first stop with riders, and after the last, the vehicle is empty.
-    for end in (first, np.append(first[1:], len(load)) - 1):
+    for end, seated in ((first, comes_in), (np.append(first[1:], len(load)) - 1, goes_on)):
         empty = idle[end] & np.isnan(aboard[stretch[end]]) & _any(~np.isnan(given), first)
-        aboard[stretch[end[empty]]] = 0
+        aboard[stretch[end[empty & ~seated]]] = 0
     return aboard[stretch]
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from transit_od.counts.through import links_in_window
 from transit_od.network.lines import build_lines
 from transit_od.network.model import Network
 from transit_od.network.runs import runs_in_window
@@ -19,7 +20,8 @@ def line_stops(network: Network) -> pd.DataFrame:
 
     The columns are ``line_id``, ``position``, ``stop_id``, ``to_stop_id``, ``route_id``,
     ``direction_id``, ``runs`` (trips in the window), and whether the model has a ``load``,
-    ``boardings`` and ``alightings`` there.
+    ``boardings`` and ``alightings`` there. ``comes_in`` and ``goes_on`` tell
+    whether riders may be seated at the line's start and at its end.
     """
     segments, edges = pd.DataFrame(network.segments), network.edges
     served = {
@@ -35,6 +37,10 @@ def line_stops(network: Network) -> pd.DataFrame:
     stops = stops.merge(leaving, on=SLOT, how="left").merge(reaching, on=SLOT, how="left")
     for kind in ("load", "boardings", "alightings"):
         stops[kind] = stops[kind].eq(True)
+
+    links = links_in_window(network)
+    stops["comes_in"] = stops["line_id"].isin(links["next_line_id"])
+    stops["goes_on"] = stops["line_id"].isin(links["line_id"])
 
     lines = segments.groupby("line_id")[["route_id", "direction_id"]].first()
     # A blank direction means all, so a route with any trip that lacks one is counted as a whole.

@@ -13,7 +13,7 @@ from transit_od.counts.accounting import BLANK, COUNTED, UNMATCHED, USED, Ledger
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import NO_DAY, THIN, date_of, day_and_clock, thin_days
 from transit_od.counts.edges import KEY, PLACE
-from transit_od.counts.matching import NOT_A_KIND, kinds_of, match_counts
+from transit_od.counts.matching import NOT_A_KIND, join_entrances, kinds_of, match_counts
 from transit_od.counts.periods import Periods
 from transit_od.counts.profiles import add_loads
 from transit_od.errors import InputError
@@ -43,7 +43,7 @@ def read_totals(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
             "(service_date, start_time, end_time or hour); if for other trips, as trip_id."
         )
 
-    counts = _match(sums, measures, raw.name, context, ledger)
+    counts = join_entrances(_match(sums, measures, raw.name, context, ledger))
     if coverage < _FULL_COVERAGE:
         context.notes.warn(
             f"{raw.name}: its periods cover {coverage:.0%} of the window's service, so its counts "
@@ -140,10 +140,9 @@ def _judge_span(
     if more_days and weekdays:
         days = [day for day in days if weekdays >> date_of(day).weekday() & 1]
     elif more_days and isinstance(service, str):
-        feed = context.network.feed
-        days = [
-            day for day in days if service in feed.get_active_services(f"{date_of(day):%Y%m%d}")
-        ]
+        feed, names = context.network.feed, context.network.feed_names
+        meant = {service, *(f"{name}:{service}" for name in names)}
+        days = [d for d in days if meant & set(feed.get_active_services(f"{date_of(d):%Y%m%d}"))]
     if not days:
         return 0, UNMATCHED, "its dates, weekdays and service_id leave no day"
     fates = [context.days.fate(day) for day in days]
@@ -184,9 +183,9 @@ def _match(
 
     written = written[written["outcome"].isin([USED, UNMATCHED])]
     long = long[["key", "kind", "count", "days", "tolerance_passengers", *_SPAN]].merge(
-        written[["key", *KEY, "group", "reason"]], on=["key", "kind"]
+        written[["key", *KEY, "entrance", "group", "reason"]], on=["key", "kind"]
     )
-    count = [*KEY, "group", "reason"]
+    count = [*KEY, "entrance", "group", "reason"]
     long["days"] = long["days"].mask(long.duplicated([*count, *_SPAN]), 0)
     counts = long.groupby(count, dropna=False, sort=False, as_index=False).agg(
         count=("count", "sum"),

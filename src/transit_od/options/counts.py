@@ -1,10 +1,9 @@
 """Options of count files."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from transit_od.errors import InputError
-from transit_od.options.fields import DECIMALS, flag, option, require_choice, require_number
+from transit_od.options.fields import DECIMALS, option, require_choice, require_number, text_pairs
 
 DAYS = ("day-type", "day-of-week", "date", "all")
 DATE_ORDERS = ("dmy", "mdy")
@@ -16,10 +15,23 @@ TAP_PLACES = ("auto", "vehicle", "gate")
 class CountOptions:
     """How count tables, APC rows and fare taps are read."""
 
-    count_columns: dict[str, str] = option(
+    count_columns: dict[str, str | list[str]] = option(
         {},
-        "What the count files call a column, such as boardings=On. Repeat for each.",
+        "What the count files call a column, such as boardings=On. Repeat for each. If a number "
+        "is named twice, both columns are added up.",
         metavar="OURS=THEIRS",
+    )
+    count_where: dict[str, str | list[str]] = option(
+        {},
+        "Read only the count files' rows that match. Values for one column are alternatives, and "
+        "different columns must all match.",
+        metavar="COLUMN=VALUE",
+    )
+    count_divide_by: float | None = option(
+        None, "The count files hold this many days' riders.", metavar="N"
+    )
+    count_feed: str | None = option(
+        None, "With several feeds: the one whose ids the count files use.", metavar="NAME"
     )
     count_aliases: dict[str, str] = option(
         {},
@@ -52,7 +64,8 @@ class CountOptions:
     )
     max_load: float = option(
         5000.0,
-        "Most riders that one vehicle or train can hold. APC rows beyond it are set aside.",
+        "Most riders that one vehicle or train can hold. APC rows beyond it are set aside, and "
+        "other counts get a warning.",
         metavar="RIDERS",
     )
     tap_place: str = option(
@@ -73,8 +86,10 @@ class CountOptions:
         require_choice("tap_place", self.tap_place, TAP_PLACES)
         require_number("max_load", self.max_load, above=True)
         require_number("tap_expansion", self.tap_expansion, above=True)
-        for name in ("count_columns", "count_aliases"):
-            value = getattr(self, name)
-            if not isinstance(value, Mapping):
-                raise InputError(f"{flag(name)} is {value!r}. Give pairs of NAME=VALUE.")
-            object.__setattr__(self, name, {str(key): str(to) for key, to in value.items()})
+        if self.count_divide_by is not None:
+            require_number("count_divide_by", self.count_divide_by, above=True)
+        for name in ("count_columns", "count_where", "count_aliases"):
+            object.__setattr__(self, name, text_pairs(name, getattr(self, name)))
+        for theirs, meant in self.count_aliases.items():
+            if not isinstance(meant, str):
+                raise InputError(f"--count-aliases gives {theirs} several meanings. Keep one.")

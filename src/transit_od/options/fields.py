@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+from collections.abc import Mapping
 from dataclasses import field
 from typing import Any, Protocol
 
@@ -89,3 +90,11 @@ def require_choice(name: str, value: object, choices: tuple[object, ...]) -> Non
     if value not in choices:
         listed = ", ".join(str(choice) for choice in choices if choice is not None)
         raise InputError(f"{flag(name)} is {value!r}. Give one of: {listed}.")
+
+
+def text_pairs(name: str, pairs: object) -> dict[str, str | list[str]]:
+    """Return each key with its value, or with its list of distinct values."""
+    if not isinstance(pairs, Mapping) or not all(map(several, pairs.values())):
+        raise InputError(f"{flag(name)} is {pairs!r}. Give pairs of NAME=VALUE.")
+    lists = {str(key): list(dict.fromkeys(map(str, several(to)))) for key, to in pairs.items()}
+    return {key: values if len(values) > 1 else values[0] for key, values in lists.items()}

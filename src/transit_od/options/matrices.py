@@ -1,17 +1,15 @@
 """Options of the reference or demand matrix."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 from transit_od.errors import InputError
 from transit_od.options.fields import (
     DECIMALS,
     Source,
-    flag,
     option,
     require_choice,
     require_number,
-    several,
+    text_pairs,
 )
 
 MATRIX_COLUMNS = (
@@ -100,7 +98,7 @@ class MatrixOptions(FrozenOptions):
         if self.matrix_divide_by is not None:
             require_number("matrix_divide_by", self.matrix_divide_by, above=True)
         for name in ("matrix_columns", "matrix_where"):
-            object.__setattr__(self, name, _as_text(name, getattr(self, name)))
+            object.__setattr__(self, name, text_pairs(name, getattr(self, name)))
         for ours, theirs in self.matrix_columns.items():
             if ours not in (*MATRIX_COLUMNS, *TAP_COLUMNS):
                 raise InputError(
@@ -109,11 +107,3 @@ class MatrixOptions(FrozenOptions):
                 )
             if ours != "trips" and not isinstance(theirs, str):
                 raise InputError(f"--matrix-columns names {ours} twice. Only trips are added up.")
-
-
-def _as_text(name: str, pairs: object) -> dict[str, str | list[str]]:
-    """Return each key with its value, or with its list of distinct values."""
-    if not isinstance(pairs, Mapping) or not all(map(several, pairs.values())):
-        raise InputError(f"{flag(name)} is {pairs!r}. Give pairs of NAME=VALUE.")
-    lists = {str(key): list(dict.fromkeys(map(str, several(to)))) for key, to in pairs.items()}
-    return {key: values if len(values) > 1 else values[0] for key, values in lists.items()}

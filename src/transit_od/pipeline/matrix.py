@@ -79,6 +79,8 @@ def _for_taps(matrix: MatrixOptions, counts: CountOptions) -> CountOptions:
     return replace(
         counts,
         count_columns={**counts.count_columns, **columns},
+        count_where=matrix.matrix_where,
+        count_divide_by=matrix.matrix_divide_by,
         count_sheet=matrix.matrix_sheet or counts.count_sheet,
         count_encoding=matrix.matrix_encoding or counts.count_encoding,
         count_decimal=matrix.matrix_decimal or counts.count_decimal,
