@@ -65,7 +65,7 @@ def test_vehicles_calls_without_their_trip_are_not_taken_for_totals_silently(net
 
 
 def test_an_unread_column_is_named_when_ons_or_offs_are_missing(net):
-    assert "'got_off' was not read" in read(net, APC.rename(columns={"alightings": "Got off"}))[1]
+    assert "'Got off' was not read" in read(net, APC.rename(columns={"alightings": "Got off"}))[1]
     assert "was not read" not in read(net, APC.assign(driver="7"))[1]
 
 

@@ -77,14 +77,15 @@ def test_a_stations_entrances_add_up(tmp_path, text):
 
 
 @pytest.fixture(scope="module")
-def region(tmp_path_factory):
+def built(tmp_path_factory):
     folder = tmp_path_factory.mktemp("region")
     feeds = {"rail": line("R", "1 0, 2 5, 07 9", [0]), "bus": line("B", "1 0, 2 5, 4 9", [0])}
     gtfs = {name: write(folder / f"{name}.zip", tables(trips)) for name, trips in feeds.items()}
     return transit_od.build_network(gtfs=gtfs, date=DATE, window="07:00-09:00")
 
 
-def test_a_bare_id_is_matched_where_one_feed_has_it(region):
+def test_a_bare_id_is_matched_where_one_feed_has_it(built):
+    region = built._built.network
     data, notes = read(region, "stop_id,exits\n4,5\n7,6\nbus:2,7")
     assert values(data, "exits") == {"bus:4": 5, "rail:07": 6, "bus:2": 7}
     assert "'7' is 'rail:07'" in notes
@@ -92,8 +93,8 @@ def test_a_bare_id_is_matched_where_one_feed_has_it(region):
     assert values(data, "load") == {"bus:1": 9}
 
 
-def test_a_bare_id_of_several_feeds_is_refused_until_its_feed_is_named(region):
-    counts = "stop_id,exits\n2,5\n4,5"
+def test_a_bare_id_of_several_feeds_is_refused_until_its_feed_is_named(built):
+    region, counts = built._built.network, "stop_id,exits\n2,5\n4,5"
     with pytest.raises(InputError, match=r"'2' .* could be 'bus:2', 'rail:2'.*--count-feed"):
         read(region, counts)
     data, _ = read(region, counts, count_feed="bus")
@@ -101,6 +102,6 @@ def test_a_bare_id_of_several_feeds_is_refused_until_its_feed_is_named(region):
     with pytest.raises(InputError, match="Give one of: rail, bus"):
         read(region, counts, count_feed="tram")
     demand = pd.DataFrame({"origin": ["bus:1"], "destination": ["4"], "trips": [5]})
-    assert transit_od.assign(network=region, demand=demand).od["destination"].item() == "bus:4"
+    assert transit_od.assign(network=built, demand=demand).od["destination"].item() == "bus:4"
     with pytest.raises(InputError, match="'1' is in several feeds"):
-        transit_od.assign(network=region, demand=demand.assign(origin="1"))
+        transit_od.assign(network=built, demand=demand.assign(origin="1"))

@@ -70,9 +70,8 @@ def test_periods_that_miss_part_of_the_window_are_doubted(net):
     assert "cover 50% of the window" in notes
 
 
-def test_rows_that_differ_only_in_an_unknown_column_are_reported(net):
-    _, notes = read(net, "stop_id,period,boardings\nA,AM,5\nA,PM,9")
-    assert "added up 1 row(s)" in notes
+def test_rows_that_no_column_tells_apart_are_reported(net):
+    assert "which no column tells apart" in read(net, "stop_id,boardings\nA,5\nA,9")[1]
 
 
 def test_a_negative_total_is_refused(net):

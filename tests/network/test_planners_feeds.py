@@ -40,7 +40,6 @@ def test_those_who_stay_seated_neither_wait_nor_board_again(tmp_path):
     assert skims == pytest.approx([21, 15, 1])
 
 
-@pytest.mark.xfail(reason="the counts do not use this table of the network yet")
 def test_a_lap_of_a_ring_does_not_start_empty(tmp_path):
     laps = range(0, 120, 20)
     trips = line("R", "T 0, B 5, C 10, D 15, T 19", laps, lambda _: "bus")
@@ -89,7 +88,6 @@ def test_a_journey_may_end_on_a_line_that_leaves_only_after_the_window(tmp_path)
     assert skims == pytest.approx([25, 60, 10_000 + 60 + 25 + 2 * 5])
 
 
-@pytest.mark.xfail(reason="the counts do not use this table of the network yet")
 def test_a_count_at_an_entrance_is_its_stations(tmp_path):
     stops = {"A": (-4000, 0), "Z": (4000, 0), "S": (0, 0, "", 1), "E": (100, 0, "S", 2)}
     stops |= {"P": (0, 0, "S"), "Q": (0, 0, "S"), "N": (None, None, "S", 3)}

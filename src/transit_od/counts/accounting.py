@@ -24,6 +24,10 @@ BLANK: Fate = (IGNORED, "no count in the row")
 OUT_OF_WINDOW: Fate = (OUTSIDE, "outside the window")
 
 _REASONS_SHOWN = 3
+_BY_TIME = (
+    " To find trips by their times, give --count-columns trip_start=THEIRS for a trip's first "
+    "departure, or timestamp=THEIRS for its time at the stop."
+)
 
 
 @dataclass
@@ -79,7 +83,7 @@ class Ledger:
             raise InputError(
                 f"{tally}: {self.reasons(UNMATCHED)}.{advice} Check that the counts belong to "
                 "this feed, name the right column with --count-columns, or translate ids with "
-                "--count-aliases THEIRS=FEED."
+                f"--count-aliases THEIRS=FEED.{_BY_TIME * bool(self.unknown['trip_id'])}"
             )
         if unmatched:
             remedy = " Correct the ids, or give --count-aliases THEIRS=FEED." * bool(advice)

@@ -5,17 +5,19 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.raw import RawTable
-from transit_od.counts.accounting import OUT_OF_WINDOW, OUTSIDE, USED, Ledger
+from transit_od.adapters.counts.raw import RawTable, refuse_flaws
+from transit_od.counts.accounting import OUTSIDE, USED, Ledger
+from transit_od.counts.apc_rows import VALUES, added_up, telling_columns, view_rows
 from transit_od.counts.context import Context, Reading
-from transit_od.counts.days import NO_DAY, day_and_clock
+from transit_od.counts.days import NO_DAY
 from transit_od.counts.expansion import expand
+from transit_od.counts.finding import BY_START, BY_TIME
 from transit_od.counts.placing import TWICE, place
+from transit_od.counts.repeats import Other
 from transit_od.counts.runs import EXACT, MEASURES, TripSums
-from transit_od.counts.schedule import SLOT, days_late, line_stops
-from transit_od.counts.standards import UNTRUSTED_ORDER, view_apc
+from transit_od.counts.schedule import SLOT, line_stops
+from transit_od.counts.standards import UNTRUSTED_ORDER
 from transit_od.counts.through import hand_over, links_in_window
-from transit_od.network.model import Network
 
 _KEY = ["trip_id", "stop_id", "stop_sequence"]
 _IN_WINDOW = f"fault IS NULL OR fault NOT LIKE '{OUTSIDE}:%'"
@@ -24,8 +26,8 @@ _FEW_STOPS = 0.3
 _LOOSE = 0.5
 
 _REPAIRS = {
-    "repeats": "averaged {:,} row(s) that repeat a trip, day and stop. If they are for separate "
-    "doors or cars, add them up first; if for other days, give --count-columns service_date=THEIRS",
+    "repeats": "averaged {:,} row(s) that repeat a trip, day and stop. If they are parts to add "
+    "up, give --count-columns class=THEIRS; if other days, --count-columns service_date=THEIRS",
     "idle": "took {:,} stop(s) without a row in a counted trip as nobody on or off. If they were "
     "not counted, give --absent-stops missing",
     "uncounted": "took {:,} stop(s) without a row in a counted trip as not counted. If nobody "
@@ -41,11 +43,12 @@ _REPAIRS = {
 def read_apc(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     """Filter to the days and the window, average over days, and expand to the trips run."""
     raw.require_any("stop_id", "stop_sequence")
-    days = _view_rows(raw, context, ledger)
+    others = telling_columns(raw)
+    days = view_rows(raw, others, context, ledger)
     keys, calls, faults = _place_rows("dated", context, ledger)
     if (keys["reason"] == TWICE).any() and not raw.has("stop_sequence", "trip_stop_sequence"):
         context.notes.repair(f"{raw.name}: told two calls at one stop apart by the rows' order.")
-        order = "row_number() OVER (PARTITION BY trip_id, day, stop_id ORDER BY row)"
+        order = "row_number() OVER (PARTITION BY trip_id, day, sample, stop_id ORDER BY row)"
         context.engine.view(
             "numbered",
             f"""SELECT * REPLACE (({order} + {UNTRUSTED_ORDER})::DOUBLE AS stop_sequence)
@@ -58,52 +61,20 @@ def read_apc(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
         return Reading(pd.DataFrame())
 
     lines = line_stops(context.network)
-    trips, tally = _add_up(keys, calls, lines, raw, context)
+    trips, tally = _add_up(keys, calls, lines, raw, others, context)
+    trips[list(MEASURES)] *= days / context.divisor(days, raw.name)
     trips = hand_over(trips, lines, links_in_window(context.network))
     counts = expand(trips, lines, raw.name, context.notes)
     for name, repair in _REPAIRS.items():
         if tally[name]:
             context.notes.repair(f"{raw.name}: {repair.format(tally[name])}.")
+    for how in (BY_START, BY_TIME):
+        if found := ledger.rows[USED, how]:
+            context.notes.repair(
+                f"{raw.name}: {found:,} row(s) lack the feed's trip_id, and had their {how}."
+            )
     _report_coverage(raw.name, trips, lines, days, context)
     return Reading(counts)
-
-
-def _view_rows(raw: RawTable, context: Context, ledger: Ledger) -> int:
-    """Create the view ``dated`` of the rows on the chosen days, and return how many days."""
-    network, engine = context.network, context.engine
-    periods = network.feed.frequencies
-    by_headway = periods is not None and len(periods) > 0
-    timed = raw.has("timestamp") and (by_headway or not raw.has("service_date"))
-    view_apc(raw, context, timed=timed)
-    clock = day_and_clock("timestamp", network.window[0])[1]
-    day, join, fault = "service_date", "", "fault"
-    if raw.has("service_date") and len(late := days_late(network)):
-        engine.put("late", late)
-        day, join = "service_date + coalesce(late, 0)", "LEFT JOIN late USING (trip_id)"
-    elif timed and not raw.has("service_date"):
-        # A trip that passes the window's start must stay on one day, so days turn in the night.
-        day = day_and_clock("timestamp", _quiet_time(network))[0]
-    if by_headway and timed:
-        engine.put("by_headway", periods[["trip_id"]].drop_duplicates())
-        fault = f"""CASE WHEN {clock} >= {network.window[1]} AND trip_id IN (FROM by_headway)
-            THEN '{":".join(OUT_OF_WINDOW)}' ELSE fault END"""
-    engine.view(
-        "every_day",
-        f"""SELECT calls.* REPLACE ({fault} AS fault), coalesce({day}, {NO_DAY})::INTEGER AS day
-        FROM calls {join}""",
-    )
-    rows = engine.frame("SELECT day, sum(rows)::BIGINT AS rows FROM every_day GROUP BY day")
-    days = context.days.fates(rows["day"]).merge(rows, on="day")
-    ledger.add_all(days[days["outcome"] != USED])
-    used = days["day"][days["outcome"] == USED]
-    chosen = "true" if len(used) == len(days) else f"day IN ({', '.join(map(str, used)) or 'NULL'})"
-    engine.view("dated", f"FROM every_day WHERE {chosen}")
-    return len(used)
-
-
-def _quiet_time(network: Network) -> int:
-    """Return a time of day before the window at which few trips are on the road."""
-    return min(network.window[0], 3 * 3600)
 
 
 def _place_rows(
@@ -112,7 +83,8 @@ def _place_rows(
     """Return the placed keys of a view, their trips' calls, and the keys' rows by fault."""
     context.engine.view("chosen", f"FROM {view}")
     faults = context.engine.frame(
-        f"""SELECT trip_id, stop_id, stop_sequence, fault, sum(rows)::BIGINT AS rows,
+        f"""SELECT trip_id, stop_id, stop_sequence, fault, how, sum(rows)::BIGINT AS rows,
+            min(flaw) FILTER ({_IN_WINDOW}) AS flaw,
             count(*) FILTER ({_IN_WINDOW}) AS listed,
             count(*) FILTER (coalesce(boardings, 0) + coalesce(alightings, 0) = 0) AS idle,
             sum(abs(coalesce(boardings, 0)) + abs(coalesce(alightings, 0))) AS riders,
@@ -127,7 +99,11 @@ def _place_rows(
 
 def _account(keys: pd.DataFrame, faults: pd.DataFrame, ledger: Ledger) -> None:
     """A row takes the fate of its trip and stop, unless that leaves it to be used."""
-    rows = faults[["key", "fault", "rows"]].join(keys[["outcome", "reason"]], on="key")
+    rows = faults[["key", "fault", "how", "flaw", "rows"]].join(
+        keys[["outcome", "reason"]], on="key"
+    )
+    refuse_flaws(rows["flaw"][rows["outcome"] == USED])
+    rows["reason"] = rows["how"].where(rows["outcome"] == USED).fillna(rows["reason"])
     own = rows["fault"].notna() & (rows["outcome"] == USED)
     ledger.add_all(rows[~own])
     for fault, count in rows[own].groupby("fault")["rows"].sum().items():
@@ -136,33 +112,43 @@ def _account(keys: pd.DataFrame, faults: pd.DataFrame, ledger: Ledger) -> None:
 
 
 def _add_up(
-    keys: pd.DataFrame, calls: pd.DataFrame, lines: pd.DataFrame, raw: RawTable, context: Context
+    keys: pd.DataFrame,
+    calls: pd.DataFrame,
+    lines: pd.DataFrame,
+    raw: RawTable,
+    others: list[Other],
+    context: Context,
 ) -> tuple[pd.DataFrame, Counter[str]]:
     """Return the mean run of each trip, by stop, and a tally of the repairs."""
     calls = calls.assign(trip=pd.factorize(calls["trip_id"])[0])
     calls["part"] = calls.groupby(["trip", "position"]).cumcount(ascending=False)
     stops = calls[calls["part"] == 0].reset_index(drop=True)
+    periods = context.network.feed.frequencies
+    many = calls["trip_id"].isin([] if periods is None else periods["trip_id"])
     placed = keys[keys["call"] >= 0].drop(columns="trip")
-    placed = placed.join(calls[["trip", "position", "part"]], on="call")
-    small = {"trip": "int32", "position": "int16", "part": "int8"}
+    placed = placed.join(calls[["trip", "position", "part"]].assign(many=many), on="call")
+    small = {"trip": "int32", "position": "int16", "part": "int8", "many": "bool"}
     context.engine.put("placed", placed[[*_KEY, *small]].astype(small))
 
     start = np.append(0, np.cumsum(np.bincount(stops["trip"])))
     seated = lines.groupby("line_id")[["comes_in", "goes_on"]].first()
     seated = seated.loc[stops["line_id"].iloc[start[:-1]]].to_numpy(bool)
-    sums = TripSums(start, seated, _slack(placed, stops, raw, context))
-    values = ", ".join(
-        f"CASE WHEN fault IS NULL THEN {name} END AS {name}"
-        for name in ("boardings", "alightings", "load", "arriving")
-    )
+    values = [f"CASE WHEN fault IS NULL THEN {name} END AS {name}" for name in VALUES]
     same = " AND ".join(f"chosen.{key} IS NOT DISTINCT FROM placed.{key}" for key in _KEY)
-    sums.add_all(
-        context.engine.batches(
-            f"""SELECT trip, day, position, part, {values} FROM chosen JOIN placed ON {same}
-            WHERE {_IN_WINDOW} ORDER BY trip, day"""
-        )
-    )
-    if not raw.has("timestamp") and (stops["runs"] > 1).any():
+    rows = f"""SELECT trip, day + sample AS day, position, part, many,
+            {", ".join([*values, *(other.sql for other in others)])}
+        FROM chosen JOIN placed ON {same} WHERE {_IN_WINDOW}"""
+
+    def summed(query: str) -> TripSums:
+        sums = TripSums(start, seated, _slack(placed, stops, raw, context))
+        columns = f"trip, day, position, part, {', '.join(VALUES)}"
+        sums.add_all(context.engine.batches(f"SELECT {columns} FROM ({query}) ORDER BY trip, day"))
+        return sums
+
+    sums = summed(rows)
+    if sums.tally["repeats"] and others and (query := added_up(raw, rows, others, context)):
+        sums = summed(query)
+    if not raw.has("timestamp", "trip_start") and (stops["runs"] > 1).any():
         context.notes.warn(
             f"{raw.name}: some trip ids stand for many runs (frequencies.txt), and the rows have "
             "no timestamp. All their rows were taken to be within the window."

@@ -15,9 +15,17 @@ from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
 
 
+class Unsaid(Notes):
+    """Notes that are kept but not logged."""
+
+    @staticmethod
+    def _add(messages: list[str], message: str) -> None:
+        messages.append(message)
+
+
 @dataclass
 class Context:
-    """One call's network and settings, and the TIDES ``trips_performed`` among its sources."""
+    """The network, one source's options, and the TIDES ``trips_performed`` of all sources."""
 
     network: Network
     options: CountOptions
@@ -28,6 +36,21 @@ class Context:
     @cached_property
     def ids(self) -> FeedIds:
         return FeedIds(self.network, self.options, self.notes)
+
+    @cached_property
+    def quiet_ids(self) -> FeedIds:
+        """For a first look at ids, which says nothing."""
+        return FeedIds(self.network, self.options, Unsaid())
+
+    def divisor(self, days: int, name: str) -> float:
+        """Return how many days' riders a table holds, whose rows are dated on some days."""
+        given = self.options.count_divide_by
+        if given is not None and 1 < days != given:
+            self.notes.warn(
+                f"{name}: the rows of its {days:,} days were added up and divided by {given:g}. If "
+                "each holds one day's riders, leave out --count-divide-by: days are averaged."
+            )
+        return given or days
 
     @cached_property
     def days(self) -> Days:

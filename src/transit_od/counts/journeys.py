@@ -46,7 +46,9 @@ def tap_matrix(raw: RawTable, context: Context, factor: float) -> pd.DataFrame |
     engine = context.engine
     acts = set(engine.frame("SELECT act FROM acts")["act"])
     chained = raw.has("card_id") and raw.has("timestamp")
-    if not raw.has("exit_stop_id") and not (chained and acts & {OUT, TRANSFER_OUT}):
+    if not raw.has("exit_stop_id", "exit_stop_sequence") and not (
+        chained and acts & {OUT, TRANSFER_OUT}
+    ):
         return None
     chained &= raw.has("action", "transfer")
     pairs = engine.frame(f"FROM ({_JOURNEYS if chained else _RIDES}) ORDER BY ALL")

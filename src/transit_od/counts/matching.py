@@ -3,11 +3,13 @@
 import pandas as pd
 
 from transit_od.adapters.counts.columns import KINDS
+from transit_od.adapters.counts.engine import identifier
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.tables import Table
 from transit_od.counts.accounting import BLANK, IGNORED, UNMATCHED, USED, Ledger, settle
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.edges import KEY, PLACE, refuse_misshapen
+from transit_od.counts.repeats import differing, other_columns
 from transit_od.ids import some
 
 _SPELLINGS = {
@@ -17,7 +19,11 @@ _SPELLINGS = {
     "entries": ("entry",),
     "exits": ("exit",),
 }
-NOT_A_KIND = f"is no kind of count. Give one of {', '.join(KINDS)}, or leave it blank for a load."
+_NUMBERS = ("count", "tolerance_passengers", "doubt", "coverage")
+NOT_A_KIND = (
+    f"is no kind of count. Give one of {', '.join(KINDS)}, or leave it blank for a load. To "
+    "translate it, give --count-aliases THEIRS=entries or another kind."
+)
 
 
 def read_count_table(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
@@ -35,14 +41,27 @@ def read_count_table(raw: RawTable, context: Context, ledger: Ledger) -> Reading
         )
         settle(counts, repeats, IGNORED, "a duplicate of an earlier row")
     ledger.add_all(counts)
+    counts[["count", "tolerance_passengers"]] /= context.divisor(1, raw.name)
     return Reading(join_entrances(counts))
+
+
+def has_parts(raw: RawTable, context: Context) -> bool:
+    """Tell whether a count table has rows to add up, and refuse those of several occasions."""
+    key = [*KEY, "group"]
+    others = [o for o in other_columns(raw, [*key, *_NUMBERS, "source"]) if o.role or o.chosen]
+    # An earlier run's counts are measurements, whatever else was written beside them.
+    if not others or raw.has("observed"):
+        return False
+    raw.view("written", [*key, "count"], texts={other.sql: other.column for other in others})
+    rows = "FROM written WHERE count IS NOT NULL"
+    return bool(differing(raw, context, rows, list(map(identifier, key)), others).parts)
 
 
 def _written(table: Table, context: Context) -> pd.DataFrame:
     counts = pd.DataFrame({"row": table.rows})
     for column in (*KEY, "group"):
         counts[column] = table.text(column).astype("string") if column in table else None
-    for column in ("count", "tolerance_passengers", "doubt", "coverage"):
+    for column in _NUMBERS:
         counts[column] = table.numbers(column) if column in table else float("nan")
     counts["kind"] = kinds_of(counts["kind"], context)
     table.refuse(counts["kind"].isna(), "kind", NOT_A_KIND)

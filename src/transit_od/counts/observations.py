@@ -73,7 +73,7 @@ def _warn_of_rivals(rows: pd.DataFrame, names: pd.Series, notes: Notes) -> None:
         notes.warn(
             f"{rivals.sum():,} counts are duplicates, such as the {names[rivals].iloc[0]}: "
             f"{values}. Each is fitted as a measurement of its own. If they are parts of one "
-            "count (hours, doors), add them up, or give their start_time and end_time. If their "
+            "count, name the column that splits them with --count-columns class=THEIRS. If their "
             "files are parts of one table, give the files' folder."
         )
 

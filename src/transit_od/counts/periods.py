@@ -11,6 +11,19 @@ from transit_od.window import DAY_S, seconds
 
 _SHORT_S = 3600
 _NEARLY_ALL = 0.9
+SHORTEST_S = 300
+
+
+def lengths_by_start(starts: Floats) -> Floats:
+    """Return how long periods last that are known by their sorted starts; 0 for instants."""
+    gaps = np.diff(starts)
+    if not len(gaps) or (starts % SHORTEST_S).any():
+        return np.zeros(len(starts))
+    steps, times = np.unique(gaps, return_counts=True)
+    step = steps[times.argmax()]
+    # Two times that are hours apart may as well be two short periods.
+    even = step <= _SHORT_S or (len(steps) == 1 and len(gaps) > 1)
+    return np.minimum(np.append(gaps, step), step) * even
 
 
 class Periods:
@@ -29,6 +42,11 @@ class Periods:
             )
         times = np.append(times[~np.isnan(times)], network.visits["departure_s"])
         self._service = _seconds_of_day(times.min(), times.max() + 1)
+
+    @property
+    def whole_day(self) -> bool:
+        """Whether the window holds nearly all of the day's service."""
+        return bool((self._window & self._service).sum() >= _NEARLY_ALL * self._service.sum())
 
     def weigh(self, periods: pd.DataFrame) -> pd.DataFrame:
         """Give each ``opens`` and ``lasts``, in seconds, a ``share``, an outcome and a reason.

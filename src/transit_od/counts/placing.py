@@ -62,7 +62,7 @@ def place(
         left_on=["trip", "stop_sequence"],
         right_on=["trip", "sequence"],
     )
-    meanings = _platforms(stops.set_axis(keys["stop_id"]), context)
+    meanings = platforms(stops.set_axis(keys["stop_id"]), context)
     named = open_.merge(meanings, on="stop_id").merge(timetable, on=["trip", "stop"])
     found = pd.concat([unnamed, _choose(named)]).drop_duplicates("key", keep="last")
     keys["call"] = found.set_index("key")["call"].reindex(keys.index, fill_value=-1)
@@ -132,7 +132,7 @@ def _trips(keys: pd.DataFrame, context: Context, ledger: Ledger) -> tuple[pd.Ser
     return trip, calls.reset_index(drop=True)
 
 
-def _platforms(candidates: pd.Series, context: Context) -> pd.DataFrame:
+def platforms(candidates: pd.Series, context: Context) -> pd.DataFrame:
     """Return each ``stop_id`` of the file with every ``stop`` that it could be a call at."""
     distinct = candidates[candidates.index.notna() & ~candidates.index.duplicated()]
     meanings = distinct.explode().dropna().rename("stop").rename_axis("stop_id").reset_index()

@@ -1,31 +1,36 @@
 """Any count files to the counts of a network."""
 
 import zoneinfo
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
-from transit_od.adapters.counts.columns import Form, report_unread, unknown_form
+from transit_od.adapters.counts.columns import Form
 from transit_od.adapters.counts.engine import Engine, explained
 from transit_od.adapters.counts.raw import RawTable, Reader
 from transit_od.adapters.counts.sources import open_tables
 from transit_od.adapters.tables import Source
+from transit_od.adapters.tables.choosing import no_such_column
 from transit_od.counts.accounting import IGNORED, OUTSIDE, UNMATCHED, Ledger
 from transit_od.counts.apc import read_apc
 from transit_od.counts.context import Context, Reading
-from transit_od.counts.matching import read_count_table
+from transit_od.counts.finding import are_stop_visits
+from transit_od.counts.matching import has_parts, read_count_table
 from transit_od.counts.observations import count_form, observe
+from transit_od.counts.plausible import check_counts
 from transit_od.counts.taps import read_taps
 from transit_od.counts.totals import read_totals
+from transit_od.counts.unread import report_unread, unknown_form
 from transit_od.errors import InputError
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
 from transit_od.options.counts import CountOptions
+from transit_od.options.sources import count_file
 from transit_od.progress import step
 from transit_od.scratch import scratch_folder
 
@@ -63,25 +68,20 @@ class CountData:
     matrix: pd.DataFrame | None = None
 
 
-class _Unsaid(Notes):
-    """Notes that are kept but not logged."""
-
-    @staticmethod
-    def _add(messages: list[str], message: str) -> None:
-        messages.append(message)
-
-
 def read_counts(
-    sources: Sequence[Source],
+    sources: Sequence[Source | Mapping[str, object]],
     network: Network,
     options: CountOptions,
     notes: Notes,
     *,
     threads: int = 1,
+    spare_choice: bool = False,
 ) -> CountData:
     """Read count tables, APC rows and fare taps, and match them to a network.
 
-    A source is a file, a folder, a zip or a frame, and is recognised by its columns.
+    A source is a file, a folder, a zip or a frame, and is recognised by its columns. It may be a
+    mapping of ``file`` and its own options. With ``spare_choice`` the shared ``count_where`` was
+    meant for other files too, so these need not have its columns.
 
     Raises
     ------
@@ -91,11 +91,12 @@ def read_counts(
     """
     if not len(sources):
         raise InputError("There are no counts. Give --counts.")
-    with step("Reading counts"), _session(network, options, notes, threads) as (context, reader):
+    with step("Reading counts"), _session(network, options, notes, threads) as (shared, reader):
         tables, ledgers = [], []
-        for number, source in enumerate(sources, 1):
+        for number, entry in enumerate(sources, 1):
+            source, own = count_file(entry, options)
             name = _name(source, f"count table {number}" if len(sources) > 1 else "the count table")
-            chosen, spare = open_tables(source, name, reader)
+            chosen, spare = open_tables(source, name, replace(reader, options=own))
             tables += chosen
             for table in spare:
                 notes.repair(
@@ -103,9 +104,10 @@ def read_counts(
                     "riders. To use it instead, give that file by itself."
                 )
                 ledgers.append(_unread(table, "another table counts the same riders"))
-        context.performed = [raw for raw in tables if raw.form is Form.TRIPS]
-        ledgers += [_unread(raw, "links trips to the feed") for raw in context.performed]
-        read = [_read(raw, context) for raw in tables if raw not in context.performed]
+        _require_choice(tables, options.count_where if spare_choice else None, notes)
+        shared.performed = [raw for raw in tables if raw.form is Form.TRIPS]
+        ledgers += [_unread(raw, "links trips to the feed") for raw in shared.performed]
+        read = [_read(raw, shared) for raw in tables if raw.form is not Form.TRIPS]
     ledgers = [ledger for _, ledger in read] + ledgers
 
     parts = [count_form(reading.counts.assign(source=ledger.source)) for reading, ledger in read]
@@ -117,7 +119,7 @@ def read_counts(
             f"No count can be used. {' '.join(why)} Check --date, --window and --count-days."
         )
     table = pd.concat(parts, ignore_index=True)
-    table, counts = observe(table, context.countable, len(network.edges), notes)
+    table, counts = observe(table, shared.countable, len(network.edges), notes)
     accounting = pd.concat([ledger.frame() for ledger in ledgers], ignore_index=True)
     return CountData(table, counts, accounting, _sum_matrices([reading for reading, _ in read]))
 
@@ -143,15 +145,33 @@ def _name(source: Source, otherwise: str) -> str:
     return Path(source).absolute().name if isinstance(source, str | PathLike) else otherwise
 
 
-def _read(raw: RawTable, context: Context) -> tuple[Reading, Ledger]:
+def _require_choice(tables: list[RawTable], spare: object, notes: Notes) -> None:
+    """Refuse a choice of rows by a column that none of the tables it was given for has."""
+    for raw in tables:
+        where = raw.reader.options.count_where
+        alike = [other for other in tables if other.reader.options.count_where == where]
+        for column in where.keys() - raw.chosen_by if raw.form is not Form.TRIPS else ():
+            if where != spare and not any(column in other.chosen_by for other in alike):
+                raise no_such_column(raw.name, column, list(raw.headers.values()), "--count-where")
+            notes.repair(f"{raw.name} has no column {column!r} to choose rows by.")
+
+
+def _read(raw: RawTable, shared: Context) -> tuple[Reading, Ledger]:
     if raw.form is None:
-        raise unknown_form(raw.name, raw.columns)
-    if raw.form in (Form.APC, Form.TOTALS):
-        report_unread(raw.columns, raw.name, context.notes)
-    ledger = Ledger(raw.name)
+        raise unknown_form(raw)
+    options, ledger = raw.reader.options, Ledger(raw.name)
+    context = shared if options == shared.options else replace(shared, options=options)
+    context.countable = shared.countable
     with explained(raw.name):
+        if raw.form is Form.TOTALS and are_stop_visits(raw, context):
+            raw.form = Form.APC
+        elif raw.form is Form.COUNTS and has_parts(raw, context):
+            raw.form = Form.TOTALS
+        report_unread(raw, context.notes)
         reading = _READERS[raw.form](raw, context, ledger)
+    ledger.add((OUTSIDE, "not chosen by --count-where"), raw.left_out)
     ledger.close(context.notes)
+    check_counts(count_form(reading.counts), raw.name, context)
     return reading, ledger
 
 

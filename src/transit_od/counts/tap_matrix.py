@@ -10,11 +10,12 @@ from transit_od.adapters.counts.engine import explained
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.counts.sources import open_tables
 from transit_od.adapters.tables import Source
+from transit_od.adapters.tables.choosing import no_such_column
 from transit_od.counts.accounting import Ledger
 from transit_od.counts.cards import CardTaps, card_taps, few_tap_out
-from transit_od.counts.context import Context
+from transit_od.counts.context import Context, Unsaid
 from transit_od.counts.journeys import tap_matrix
-from transit_od.counts.read import _name, _session, _Unsaid
+from transit_od.counts.read import _name, _session
 from transit_od.counts.tap_rows import UNKNOWN, view_taps
 from transit_od.counts.taps import _put_days
 from transit_od.errors import InputError
@@ -40,7 +41,7 @@ def read_tap_matrix(
     name = _name(source, "the table of taps")
     with _session(network, options, notes, 1) as (context, reader):
         # Most sources are matrices, and what is odd about those is for their own reader to say.
-        unsaid = _Unsaid()
+        unsaid = Unsaid()
         try:
             chosen, spare = open_tables(source, name, replace(reader, notes=unsaid))
         except InputError:
@@ -66,6 +67,8 @@ def _holds_taps(raw: RawTable) -> bool:
 
 def _journeys(raw: RawTable, context: Context, chain: Chain | None) -> pd.DataFrame:
     ledger = Ledger(raw.name)
+    for column in context.options.count_where.keys() - raw.chosen_by:
+        raise no_such_column(raw.name, column, list(raw.headers.values()), "--matrix-where")
     view_taps(raw, context, ledger)
     unknown = context.engine.frame(
         f"SELECT DISTINCT action FROM taps WHERE act = '{UNKNOWN}' ORDER BY ALL"
@@ -80,7 +83,7 @@ def _journeys(raw: RawTable, context: Context, chain: Chain | None) -> pd.DataFr
             f"{raw.name} holds taps, but none in the window on a day that counts. Check --window, "
             "or give --count-days all."
         )
-    factor = context.options.tap_expansion / days
+    factor = context.options.tap_expansion / context.divisor(days, raw.name)
     lacking = [name for name in ("card_id", "timestamp") if not raw.has(name)]
     lacking += [] if raw.has("stop_id", "stop_sequence") else ["stop_id"]
     if chain is not None and not lacking and few_tap_out(context):

@@ -33,6 +33,7 @@ _ACTIONS = {
 _COLUMNS = [
     *("stop_id", "stop_sequence", "route_id", "direction_id", "vehicle_id", "card_id", "action"),
     *("transfer", "riders", "count", "timestamp", "exit_stop_id", "exit_timestamp"),
+    "exit_stop_sequence",
 ]
 
 
@@ -51,8 +52,15 @@ def view_taps(raw: RawTable, context: Context, ledger: Ledger) -> None:
     engine.put("acts", acts)
     _put_trips(spelled["trip_id"].dropna().drop_duplicates(), raw, context, ledger)
 
+    if raw.has("exit_stop_sequence") and not raw.has("exit_stop_id", "trip_id"):
+        context.notes.warn(
+            f"{raw.name}: {raw.headers['exit_stop_sequence']} was not read, since it needs a "
+            "trip_id. Add that, or the id of the stop."
+        )
     # Where riders tap in and out and nothing names a vehicle, they pass gates. TIDES says so too.
-    two_ended = raw.has("exit_stop_id", "rider_id", "transaction_id") or OUT in set(acts["act"])
+    two_ended = raw.has(
+        "exit_stop_id", "exit_stop_sequence", "rider_id", "transaction_id"
+    ) or OUT in set(acts["act"])
     vehicle = "coalesce(tapped.trip_id, trip_id_performed, vehicle_id, tapped.route_id) IS NOT NULL"
     aboard = {"vehicle": "true", "gate": "false", "auto": vehicle if two_ended else "true"}
     act = f"coalesce(act, '{UNKNOWN if raw.has('action') else IN}')"
@@ -61,15 +69,19 @@ def view_taps(raw: RawTable, context: Context, ledger: Ledger) -> None:
         f"""SELECT action, {aboard[context.options.tap_place]} AS aboard, card_id, service_date,
             CASE WHEN {act} = '{IN}' AND lower(transfer) IN ('1', 'true', 'yes', 'y')
                 THEN '{TRANSFER_IN}' ELSE {act} END AS act,
-            coalesce(tapped.stop_id, by_sequence.stop_id) AS stop_id, exit_stop_id,
+            coalesce(tapped.stop_id, by_sequence.stop_id) AS stop_id, flaw,
+            coalesce(exit_stop_id, by_exit.stop_id) AS exit_stop_id,
             coalesce(trips.route_id, tapped.route_id) AS route_id,
             coalesce(trips.direction_id, tapped.direction_id) AS direction_id,
             coalesce(riders, count, 1) AS riders, timestamp, exit_timestamp,
-            coalesce(by_sequence.runs, by_stop.runs, trips.runs, true) AS runs
+            coalesce(by_sequence.runs, by_stop.runs, trips.runs, true) AS runs,
+            by_exit.runs AS exit_runs
         FROM tapped LEFT JOIN acts USING (action)
         LEFT JOIN trips ON trips.trip_id = tapped.trip_id
         LEFT JOIN calls AS by_sequence ON by_sequence.trip_id = tapped.trip_id
             AND by_sequence.stop_sequence = tapped.stop_sequence
+        LEFT JOIN calls AS by_exit ON by_exit.trip_id = tapped.trip_id
+            AND by_exit.stop_sequence = tapped.exit_stop_sequence
         LEFT JOIN (SELECT trip_id, stop_id, max(runs) AS runs FROM calls GROUP BY ALL) AS by_stop
             ON by_stop.trip_id = tapped.trip_id AND by_stop.stop_id = tapped.stop_id""",
     )
@@ -78,7 +90,8 @@ def view_taps(raw: RawTable, context: Context, ledger: Ledger) -> None:
     engine.view(
         "taps",
         f"""SELECT *, {day} AS day, coalesce({clock} < {end}, runs) AS in_window,
-            {exit_day} AS exit_day, coalesce({exit_clock} < {end}, runs) AS exit_in_window
+            {exit_day} AS exit_day,
+            coalesce({exit_clock} < {end}, exit_runs, runs) AS exit_in_window
         FROM acted""",
     )
 

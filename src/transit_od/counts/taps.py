@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.counts.raw import RawTable
+from transit_od.adapters.counts.raw import RawTable, refuse_flaws
 from transit_od.counts.accounting import IGNORED, OUT_OF_WINDOW, UNMATCHED, USED, Ledger, settle
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import THIN, thin_days
@@ -53,7 +53,7 @@ def read_taps(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     best = counts.sort_values("outcome", ascending=False, kind="stable").drop_duplicates("tap")
     taps.loc[best["tap"], ["outcome", "reason"]] = best[["outcome", "reason"]].to_numpy()
     ledger.add_all(taps)
-    factor = context.options.tap_expansion / days
+    factor = context.options.tap_expansion / context.divisor(days, raw.name)
     counts = _add_up(counts, raw.name, context)
     matrix = tap_matrix(raw, context, factor)
     return Reading(counts.assign(count=(counts["count"] * factor).round(9)), matrix)
@@ -64,9 +64,11 @@ def _put_days(context: Context) -> int:
     taps = context.engine.frame(
         f"""SELECT day,
             coalesce(sum(riders) FILTER (in_window AND act != '{NO_TRIP}'), 0) AS riders,
-            bool_or(act != '{NO_TRIP}' AND in_window) AS seen FROM taps GROUP BY day"""
+            bool_or(act != '{NO_TRIP}' AND in_window) AS seen,
+            min(flaw) FILTER (act != '{NO_TRIP}' AND in_window) AS flaw FROM taps GROUP BY day"""
     )
     days = context.days.fates(taps["day"]).merge(taps, on="day")
+    refuse_flaws(days["flaw"][days["outcome"] == USED])
     riders = days[(days["outcome"] == USED) & days["seen"]].set_index("day")["riders"]
     usual = pd.Series(riders.quantile(0.75, interpolation="higher"), riders.index)
     settle(days, days["day"].isin(thin_days(riders, usual)), *THIN)

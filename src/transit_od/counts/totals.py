@@ -7,118 +7,84 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters.counts.columns import KINDS
-from transit_od.adapters.counts.raw import RawTable
-from transit_od.adapters.gtfs.schema import WEEKDAYS
+from transit_od.adapters.counts.raw import RawTable, refuse_flaws
 from transit_od.counts.accounting import BLANK, COUNTED, UNMATCHED, USED, Ledger, settle
 from transit_od.counts.context import Context, Reading
-from transit_od.counts.days import NO_DAY, THIN, date_of, day_and_clock, thin_days
+from transit_od.counts.days import THIN, date_of, thin_days
 from transit_od.counts.edges import KEY, PLACE
 from transit_od.counts.matching import NOT_A_KIND, join_entrances, kinds_of, match_counts
-from transit_od.counts.periods import Periods
+from transit_od.counts.plausible import departures
 from transit_od.counts.profiles import add_loads
+from transit_od.counts.repeats import Other, differing
+from transit_od.counts.total_rows import SPAN, sum_periods, view_totals
 from transit_od.errors import InputError
-from transit_od.window import DAY_S
 
-_SPAN = ["day", "more_days", "weekdays", "service_id"]
 _FULL_COVERAGE = 0.95
-_SHORTEST_PERIOD_S = 300
 
 
 def read_totals(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     """Add up the periods in the window, and take the mean over the days that each count has."""
     if not raw.has("end_date"):
         raw.require_any("stop_id", "route_id")
-    measures = ["count"] if raw.has("count") else [kind for kind in KINDS if raw.has(kind)]
-    sums, coverage = _sum_periods(raw, measures, context)
+    kinds = [kind for kind in KINDS if raw.has(kind, f"{kind}_per_trip")]
+    measures = ["count"] if raw.has("count") else kinds
+    others = view_totals(raw, measures, context)
+    sums, coverage = sum_periods(raw, measures, context)
     sums = _choose_days(sums, measures, context)
+    refuse_flaws(sums["flaw"][sums["outcome"] == USED])
     settle(sums, sums["blank"], *BLANK)
     settle(sums, sums["by_trip"], UNMATCHED, "a total for one trip: give rows by trip and stop")
     if len(context.network.feed.agency if context.network.feed.agency is not None else ()) > 1:
         reason = "a total with no route or stop, in a feed of several agencies"
         settle(sums, sums[["stop_id", "route_id"]].isna().all(axis=1), UNMATCHED, reason)
-    if repeats := int(sums["repeats"][sums["outcome"] == USED].sum()):
-        context.notes.warn(
-            f"{raw.name}: added up {repeats:,} row(s) with the same stop, route, day and time as "
-            "another. If they are for other days or hours, name that column with --count-columns "
-            "(service_date, start_time, end_time or hour); if for other trips, as trip_id."
-        )
+    used = sums[sums["outcome"] == USED]
+    if used["repeats"].any():
+        _judge_repeats(used, others, raw, context)
 
     counts = join_entrances(_match(sums, measures, raw.name, context, ledger))
+    days = max(int(used.drop_duplicates(SPAN)["days"].sum()), 1)
+    factor = pd.Series(days / context.divisor(days, raw.name), counts.index)
+    if raw.has("load_per_trip"):
+        loads = counts[(counts["kind"] == "load") & (counts["reason"] == "")]
+        factor[loads.index] = departures(loads, context)
+    counts["count"] = (counts["count"] * factor).round(9)
+    counts["tolerance_passengers"] *= factor
     if coverage < _FULL_COVERAGE:
         context.notes.warn(
             f"{raw.name}: its periods cover {coverage:.0%} of the window's service, so its counts "
             "are too low. They are trusted less. Give a --window that they cover."
         )
         counts["doubt"] = 1 + counts["count"] * (1 / max(coverage, 0.01) - 1) ** 2
-    if measures != ["count"] and not raw.has("load"):
+    if measures != ["count"] and "load" not in measures:
         counts = add_loads(counts, context.network, raw.name, context.notes)
     return Reading(counts)
 
 
-def _sum_periods(
-    raw: RawTable, measures: list[str], context: Context
-) -> tuple[pd.DataFrame, float]:
-    """Return the sums in the window by key and days, and how much of the window they cover."""
-    engine, window = context.engine, context.network.window
-    times = ["timestamp", "start_time", "end_time", "hour", "service_date", "end_date"]
-    others = ["group", "tolerance_passengers", "trip_id", "stop_sequence", "service_id"]
-    raw.view("totals", [*KEY, *measures, *times, *others, *WEEKDAYS])
-    # A total of GTFS-ride that has no times is for the whole day; one of ours, for the window.
-    whole_day = ("0", str(DAY_S)) if raw.has("end_date") else ("NULL", "0")
-    start = f"coalesce(start_time, timestamp, 3600 * hour, {whole_day[0]})"
-    length = f"end_time - {start}"
-    lasts = f"""coalesce(CASE WHEN {length} > 0 THEN {length} ELSE {length} % {DAY_S} + {DAY_S} END,
-        3600 + 0 * hour, 0 * coalesce(start_time, timestamp), {whole_day[1]})"""
-    # A period written as 07:00:00 to 07:59:59 lasts an hour.
-    lasts = f"({lasts} + ({lasts} % 60 = 59)::INTEGER)"
-    day, opens = day_and_clock("begins", window[0], "greatest(lasts - 1, 0)")
-    flags = " + ".join(f"coalesce({name}, 0) * {1 << at}" for at, name in enumerate(WEEKDAYS))
-    engine.view(
-        "timed",
-        f"""SELECT *, floor({opens}) AS opens, ({flags})::INTEGER AS weekdays,
-            CASE WHEN end_date IS NULL THEN {day} ELSE service_date END AS day,
-            coalesce(end_date - service_date, 0) AS more_days
-        FROM (SELECT *, {start} AS begins, floor({lasts}) AS lasts FROM totals)""",
+def _judge_repeats(
+    used: pd.DataFrame, others: list[Other], raw: RawTable, context: Context
+) -> None:
+    """Let rows for one place and time be added up only if they are parts of one count."""
+    days = ", ".join(map(str, used["day"].unique()))
+    rows = f"""FROM weighed
+        WHERE outcome = '{USED}' AND trip_id IS NULL AND NOT blank AND day IN ({days})"""
+    repeats = differing(
+        raw, context, rows, [*KEY, *SPAN, '"group"', "opens", "stop_sequence"], others
     )
-    clock = Periods(context.network)
-    periods = clock.weigh(engine.frame("SELECT DISTINCT opens, lasts FROM timed ORDER BY ALL"))
-    if ((periods["outcome"] == USED) & (periods["share"] < 1)).any():
-        context.notes.repair(
-            f"{raw.name}: a period that lies partly in the window counts in proportion to the time."
-        )
-    _warn_of_single_vehicles(raw, periods, context)
-    engine.put("periods", periods)
-    totals = ", ".join(f"sum({name} * share) AS {name}" for name in measures)
-    sums = engine.frame(
-        f"""SELECT {", ".join(KEY + _SPAN)}, "group", outcome, reason,
-            trip_id IS NOT NULL AS by_trip,
-            coalesce({", ".join(measures)}) IS NULL AS blank, count(*) AS rows,
-            count(*) - count(DISTINCT (timed.opens, stop_sequence)) AS repeats,
-            max(tolerance_passengers) AS tolerance_passengers, {totals}
-        FROM timed JOIN periods
-            ON timed.opens IS NOT DISTINCT FROM periods.opens AND timed.lasts = periods.lasts
-        GROUP BY ALL ORDER BY ALL"""
-    )
-    return sums.fillna({"day": NO_DAY}), clock.coverage(periods)
-
-
-def _warn_of_single_vehicles(raw: RawTable, periods: pd.DataFrame, context: Context) -> None:
-    """Totals are for round periods. Rows at odd moments are APC rows that lack their trip."""
-    moments = periods["opens"][periods["lasts"] == 0].dropna()
-    if raw.has("boardings", "alightings", "load") and (moments % _SHORTEST_PERIOD_S).any():
+    repeats.require_known()
+    if repeats.unexplained:
         context.notes.warn(
-            f"{raw.name}: its rows look like single vehicles' calls, but have no trip_id. They "
-            "were added up and NOT expanded, so the counts are too low unless every trip was "
-            "counted. To expand them, give the feed's trip with --count-columns trip_id=THEIRS."
+            f"{raw.name}: added up rows with the same stop, route, day and time, which no column "
+            "tells apart. If they are not parts of one count, remove the repeats or add a column "
+            "for their service_date, hour or trip_id."
         )
 
 
 def _choose_days(sums: pd.DataFrame, measures: list[str], context: Context) -> pd.DataFrame:
     """Add ``days``, the number that each sum is over, and settle those of other days."""
-    spans = sums[_SPAN].drop_duplicates()
-    judged = [_judge_span(context, *span) for span in spans.itertuples(index=False)]
+    spans = sums[SPAN].drop_duplicates()
+    judged = [_judge_span(context, *span[:-1]) for span in spans.itertuples(index=False)]
     spans[["days", "day_outcome", "day_reason"]] = pd.DataFrame(judged, spans.index, range(3))
-    sums = sums.merge(spans, on=_SPAN, how="left")
+    sums = sums.merge(spans, on=SPAN, how="left")
     other = sums["day_outcome"] != USED
     sums.loc[other, ["outcome", "reason"]] = sums.loc[
         other, ["day_outcome", "day_reason"]
@@ -182,11 +148,11 @@ def _match(
     ledger.add_all(fates.assign(rows=rows).fillna(dict(zip(fates, BLANK, strict=True))))
 
     written = written[written["outcome"].isin([USED, UNMATCHED])]
-    long = long[["key", "kind", "count", "days", "tolerance_passengers", *_SPAN]].merge(
+    long = long[["key", "kind", "count", "days", "tolerance_passengers", *SPAN]].merge(
         written[["key", *KEY, "entrance", "group", "reason"]], on=["key", "kind"]
     )
     count = [*KEY, "entrance", "group", "reason"]
-    long["days"] = long["days"].mask(long.duplicated([*count, *_SPAN]), 0)
+    long["days"] = long["days"].mask(long.duplicated([*count, *SPAN]), 0)
     counts = long.groupby(count, dropna=False, sort=False, as_index=False).agg(
         count=("count", "sum"),
         days=("days", "sum"),

@@ -43,7 +43,7 @@ def read_observations(
         )
     if not inputs.validation:
         return Counted(observations, data.accounting)
-    other = read_counts(inputs.validation, network, options, notes, threads)
+    other = read_counts(inputs.validation, network, options, notes, threads, spare_choice=True)
     observations = observations.joined(Observations.of(other.table, other.counts, "validation"))
     if repeated := observations.repeated():
         notes.warn(
@@ -55,7 +55,13 @@ def read_observations(
 
 
 def read_counts(
-    sources: Any, network: Network, options: CountOptions, notes: Notes, threads: int = 1
+    sources: Any,
+    network: Network,
+    options: CountOptions,
+    notes: Notes,
+    threads: int = 1,
+    *,
+    spare_choice: bool = False,
 ) -> CountData:
     """Match a source, or a list of them, to the network. Some may be earlier results."""
     parts = []
@@ -64,7 +70,9 @@ def read_counts(
             if earlier:
                 parts += [_matched_earlier(result, network, notes) for result in run]
             else:
-                found = count_files.read_counts(list(run), network, options, notes, threads=threads)
+                found = count_files.read_counts(
+                    list(run), network, options, notes, threads=threads, spare_choice=spare_choice
+                )
                 parts.append(found)
         if len(parts) == 1:
             return parts[0]

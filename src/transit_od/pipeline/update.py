@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from transit_od.adapters.matrices import read_frozen
+from transit_od.counts.plausible import check_growth
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 from transit_od.options.commands import Settings
@@ -53,6 +54,8 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
         outcome = describe_on_network(network, routed, fit, settings.output, reference.synthetic)
         layers = map_layers(network, outcome, settings.output, observations)
         layers["route_choice"] = route_choice_table(choosing, routed.unpulled, fit)
+    if not reference.synthetic:
+        check_growth(observations.beside(outcome.flows), model.growth, notes)
     findings = judged(routed.problem, fit, outcome, observations, truth, notes)
     figures = reference.figures | choosing.carried_figures(fit.edge_flow)
     figures["settings"] = fit.figures["settings"] | choosing.settings

@@ -1,32 +1,41 @@
 """The columns that count files may have, and the form that a set of columns makes."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from enum import Enum
 
 from transit_od.adapters.gtfs.schema import WEEKDAYS
 from transit_od.adapters.tables import plain_name
 from transit_od.errors import InputError
-from transit_od.ids import some
 from transit_od.notes import Notes
+from transit_od.options.fields import several
 
 KINDS = ("load", "boardings", "alightings", "entries", "exits")
 TEXTS = (
     *("kind", "stop_id", "to_stop_id", "route_id", "direction_id", "group", "trip_id"),
     *("vehicle_id", "card_id", "action", "transfer", "exit_stop_id", "service_id"),
-    *("trip_id_performed", "event_type", "schedule_relationship", "door_status"),
+    *("trip_id_performed", "event_type", "schedule_relationship", "door_status", "trip_type"),
+    "class",
 )
 NUMBERS = (
     *("count", *KINDS, "arriving_load", "tolerance_passengers", "doubt", "coverage", "hour"),
     *("stop_sequence", "riders", "boarding_1", "boarding_2", "alighting_1", "alighting_2"),
     *("trip_stop_sequence", "event_count", "load_count", "load_type", "record_use", *WEEKDAYS),
+    *("load_per_trip", "exit_stop_sequence"),
 )
 DATES = ("service_date", "end_date")
-TIMES = ("timestamp", "exit_timestamp", "start_time", "end_time")
+TIMES = ("timestamp", "exit_timestamp", "start_time", "end_time", "trip_start")
+RIDERS = (
+    *("count", *KINDS, "arriving_load", "load_per_trip", "load_count", "riders", "event_count"),
+    *("boarding_1", "boarding_2", "alighting_1", "alighting_2"),
+)
+"""The numbers that count riders. They alone may be a sum of columns."""
 OURS = (*TEXTS, *NUMBERS, *DATES, *TIMES)
 
 _STANDARD = {
     "stop_id": ("boarding_stop_id",),
     "exit_stop_id": ("alighting_stop_id",),
+    "exit_stop_sequence": ("alighting_stop_sequence",),
+    "trip_start": ("schedule_trip_start", "actual_trip_start"),
     "trip_id": ("trip_id_scheduled",),
     "stop_sequence": ("scheduled_stop_sequence", "boarding_stop_sequence"),
     "boardings": ("total_boardings",),
@@ -56,6 +65,8 @@ _COMMON = {
     "route_id": ("route", "route_short_name"),
     "direction_id": ("direction",),
     "trip_id": ("trip",),
+    "trip_start": ("trip_start_time",),
+    "stop_sequence": ("stop_seq",),
     "boardings": ("ons", "on", "boards", "passengers_on"),
     "alightings": ("offs", "off", "alights", "passengers_off"),
     "load": ("onboard",),
@@ -79,19 +90,32 @@ class Form(Enum):
     TRIPS = "a performed trip of TIDES"
 
 
-def checked_mapping(columns: Mapping[str, str]) -> dict[str, str]:
-    """Return the user's mapping as {our name: their name}, whichever way round it was given."""
-    mapping = {}
-    for ours, theirs in columns.items():
-        if plain_name(ours) in OURS:
-            mapping[plain_name(ours)] = theirs
-        elif plain_name(theirs) in OURS:
-            mapping[plain_name(theirs)] = ours
-        else:
+def checked_mapping(columns: Mapping[str, str | Sequence[str]]) -> dict[str, list[str]]:
+    """Return the user's mapping as {our name: their names}, whichever way round it was given."""
+    mapping: dict[str, list[str]] = {}
+    for ours, theirs in ((key, name) for key, given in columns.items() for name in several(given)):
+        if plain_name(ours) not in OURS:
+            ours, theirs = theirs, ours
+        if plain_name(ours) not in OURS:
             raise InputError(
-                f"--count-columns has {ours}={theirs}, but {ours!r} is no column of a count file. "
-                f"Put one of these first: {', '.join(OURS)}."
+                f"--count-columns has {theirs}={ours}, but {theirs!r} is no column of a count "
+                f"file. Put one of these first: {', '.join(OURS)}."
             )
+        mapping.setdefault(plain_name(ours), []).append(theirs)
+    kinds: dict[str, str] = {}
+    for ours, named in mapping.items():
+        if len(named) > 1 and ours not in (*RIDERS, "class"):
+            raise InputError(
+                f"--count-columns gives {ours} as {' and as '.join(named)}. Only numbers of riders "
+                "are added up, so keep one."
+            )
+        for theirs in named if ours in KINDS else ():
+            if kinds.setdefault(plain_name(theirs), ours) != ours:
+                raise InputError(
+                    f"--count-columns reads {theirs!r} as both {kinds[plain_name(theirs)]} and "
+                    f"{ours}. Give each file its own options in a scenario: under [[counts]], "
+                    f'file = "{ours}.csv" and columns = {{ {ours} = "{theirs}" }}.'
+                )
     return mapping
 
 
@@ -116,7 +140,7 @@ def form_of(columns: Collection[str]) -> Form | None:
     def has(*names: str) -> bool:
         return any(name in columns for name in names)
 
-    by_trip = has("trip_id", "trip_id_performed")
+    by_trip = has("trip_id", "trip_id_performed", "trip_start")
     by_door = has("boarding_1", "boarding_2", "alighting_1", "alighting_2")
     if has("action", "rider_id", "card_id"):
         return Form.TAPS
@@ -127,40 +151,15 @@ def form_of(columns: Collection[str]) -> Form | None:
     if has("count"):
         by_period = has("service_date", "timestamp", "start_time", "hour")
         return None if by_trip else Form.TOTALS if by_period else Form.COUNTS
-    if has(*KINDS):
+    if has(*KINDS, "load_per_trip"):
         return Form.TOTALS
     if has("trip_id_performed") and not has("stop_id", "trip_stop_sequence"):
         return Form.TRIPS
     others = has("trips", "estimate", "kind", "to_stop_id", "record_use", "trip_stop_sequence")
-    if has("timestamp", "exit_stop_id") and has("stop_id", "route_id", "trip_id") and not others:
+    if (
+        has("timestamp", "exit_stop_id", "exit_stop_sequence")
+        and has("stop_id", "route_id", "trip_id")
+        and not others
+    ):
         return Form.TAPS
     return None
-
-
-def report_unread(columns: Collection[str], name: str, notes: Notes) -> None:
-    """Name the columns that were not read, if the missing ons or offs may be among them."""
-    sides = {"boardings": "boarding_1", "alightings": "alighting_1"}
-    lacking = [kind for kind, door in sides.items() if kind not in columns and door not in columns]
-    unread = [column for column in columns if column not in KNOWN]
-    if lacking and unread and not {"count", "event_type", "entries"}.intersection(columns):
-        notes.repair(
-            f"{name} has no column {' or '.join(lacking)}, and {some(unread, 10)} was not read. "
-            f"If it is there, give --count-columns {lacking[0]}=THEIRS."
-        )
-
-
-def unknown_form(name: str, columns: Collection[str]) -> InputError:
-    """Return the error for a table that ``form_of`` does not recognise."""
-    if "current_load" in columns:
-        lack = "has only current_load, which is a percentage: it needs load_count or boardings"
-    elif "trip_id" in columns or "trip_id_performed" in columns:
-        lack = "has rows by trip, but no column 'boardings', 'alightings' or 'load'"
-    else:
-        lack = (
-            "has no column 'count' (nor boardings, alightings, load, entries or exits, nor the "
-            "timestamp of a tap)"
-        )
-    return InputError(
-        f"{name} {lack}. Its columns are {some(columns, 15) or 'none'}. Rename one, or name it "
-        "with --count-columns, such as load=Onboard or count=Passengers."
-    )

@@ -15,12 +15,19 @@ import pyarrow as pa
 from transit_od.adapters.counts import columns as names
 from transit_od.adapters.counts.engine import Engine, identifier
 from transit_od.adapters.gtfs.schema import WEEKDAYS
-from transit_od.adapters.tables import Spelling, Table
+from transit_od.adapters.tables import Spelling, Table, plain_name
+from transit_od.adapters.tables.choosing import RowChoice
 from transit_od.adapters.tables.encoding import BLOCK_BYTES
 from transit_od.adapters.tables.folders import Part
-from transit_od.adapters.tables.grid import factorize_text
+from transit_od.adapters.tables.grid import as_text, factorize_text
 from transit_od.adapters.tables.header import read_blocks
-from transit_od.adapters.tables.times import day_numbers, local_seconds
+from transit_od.adapters.tables.times import (
+    are_periods,
+    day_numbers,
+    hours,
+    local_seconds,
+    period_end,
+)
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
@@ -29,6 +36,8 @@ from transit_od.options.counts import CountOptions
 HEAD_BYTES = 250_000
 """The size of the block in which a file's header is looked for."""
 _KEPT_CELLS = 2_000_000
+_SAMPLED = 60
+_TEXT = pa.dictionary(pa.int32(), pa.string())
 _TIDES_BLANKS = ("NA", "NaN")
 
 
@@ -52,24 +61,55 @@ class Reader:
 
 
 class RawTable:
-    """A table, in one file or several, whose columns are known by our names."""
+    """A table, in one file or several, whose columns are known by our names.
+
+    Attributes
+    ----------
+    headers, samples
+        Each column's header as the file spells it, and some of its values. Cards have none.
+    where
+        The values to keep, for those columns of ``--count-where`` that the table has.
+    left_out
+        The rows that ``where`` does not keep, once the table has been read.
+    """
 
     def __init__(self, parts: Sequence[Part], name: str, reader: Reader) -> None:
         self.name, self.reader, self._parts = name, reader, parts
+        self._mapped = names.checked_mapping(reader.options.count_columns)
         self._settled: dict[str, str] = {}
         self._kept: dict[int, Table] = {}
-        labels, cells, self.empty = {}, 0, True
+        labels, cells, self.empty, self.left_out = {}, 0, True, 0
+        samples: dict[str, list[str]] = {}
         for number, part in enumerate(parts):
             head = next(self._read(part, HEAD_BYTES))
             labels[part.name] = head.headers
             self.empty &= not len(head)
+            for key in head.headers:
+                if len(seen := samples.setdefault(key, [])) < _SAMPLED and number < _SAMPLED:
+                    values = as_text(head.frame[key].iloc[:2000]).dropna().unique()[:_SAMPLED]
+                    seen += [value for value in values if value not in seen]
             if head.last and (not number or (cells := cells + head.frame.size) < _KEPT_CELLS):
                 self._kept[number] = head
         self._labels = list(labels.values())
         found = _all_columns(labels, name)
         self._renamed = names.other_names(found, name, reader.notes)
-        self.columns = [self._renamed.get(column, column) for column in found]
+        self.headers = {self._renamed.get(key, key): header for key, header in found.items()}
+        self.samples = {self._renamed.get(key, key): values for key, values in samples.items()}
+        self.samples.pop("card_id", None)
+        self.columns = list(self.headers)
+        # A period such as 07:00-07:15 is its own end.
+        starts = (c for c in ("start_time", "timestamp") if are_periods(self.samples.get(c, ())))
+        self._periods = None if self.has("end_time") else next(starts, None)
+        self.columns += ["end_time"] * bool(self._periods)
         self.form = names.form_of(self.columns)
+        keys = {key: key for key in self.headers} | {
+            plain_name(h): k for k, h in self.headers.items()
+        }
+        wanted = reader.options.count_where
+        self.chosen_by = {
+            theirs: keys[plain_name(theirs)] for theirs in wanted if plain_name(theirs) in keys
+        }
+        self.where = {key: wanted[theirs] for theirs, key in self.chosen_by.items()}
 
     def has(self, *columns: str) -> bool:
         """Tell whether the table has any of the columns."""
@@ -86,38 +126,68 @@ class RawTable:
         return sum(map(len, self.blocks(self.columns[:1])))
 
     def blocks(self, columns: Collection[str] | None = None) -> Iterator[Table]:
-        """Yield the rows, with those of some columns that each block's file has."""
+        """Yield the chosen rows, with those of some columns that each block's file has."""
         # A column that the user has named is always read, or it would be reported as missing.
-        wanted = {*(columns or ()), *names.checked_mapping(self.reader.options.count_columns)}
+        wanted = {*(columns or ()), *self._mapped, *self.where, self._periods}
         wanted |= {theirs for theirs, ours in self._renamed.items() if ours in wanted}
+        choice = RowChoice(
+            {self.headers[key]: to for key, to in self.where.items()}, "--count-where"
+        )
         for number, part in enumerate(self._parts):
             labels = self._labels[number].items()
-            only = [its for our, its in labels if not columns or our in wanted]
+            only = [
+                its for our, its in labels if not columns or {our, our.partition(" (")[0]} & wanted
+            ]
             kept = self._kept.get(number)
             for block in self._read(part, BLOCK_BYTES, only) if kept is None else [kept]:
                 frame = block.frame.rename(columns=self._renamed)
-                yield replace(block, frame=frame, whole=self.blocks, settled=self._settled)
+                if self._periods in frame:
+                    frame["end_time"] = frame[self._periods]
+                block = replace(block, frame=frame, headers=self.headers)
+                yield replace(choice.apply(block), whole=self.blocks, settled=self._settled)
+        choice.close(self.name, self.reader.notes)
+        self.left_out = choice.rows["dropped"]
 
-    def view(self, view: str, columns: Collection[str], *, negative: bool = False) -> None:
+    def view(
+        self,
+        view: str,
+        columns: Collection[str],
+        *,
+        negative: bool = False,
+        texts: Mapping[str, str] | None = None,
+    ) -> None:
         """Create a view of some columns, NULL where the table lacks them.
 
         Ids are text, dates are days from 1970, and times are as ``times`` defines them. A
         ``card_id`` is a number that stands for the card. Only if ``negative`` is set may a number
-        be below zero.
+        be below zero. A bad number of riders raises no error: the error is in the row's ``flaw``,
+        for whoever uses that row. ``texts`` maps further names to columns, as they are written.
         """
-        given = [name for name in columns if name in self.columns]
-        schema = pa.schema([(name, _types(name)[0]) for name in given])
-        blocks = (
-            pa.table([self._typed(block, name, negative) for name in given], schema=schema)
-            for block in self.blocks(given)
-        )
+        given, texts = [name for name in columns if name in self.columns], texts or {}
+        fields = [(name, _types(name)[0]) for name in given]
+        schema = pa.schema([*fields, *((name, _TEXT) for name in texts), ("flaw", _TEXT)])
+
+        def typed(block: Table) -> pa.Table:
+            flaws: dict[int, str] = {}
+            lenient = replace(block, flaws=flaws)
+            arrays = [
+                self._typed(lenient if c in names.RIDERS else block, c, negative) for c in given
+            ]
+            arrays += [_text(block, column) for column in texts.values()]
+            at = np.full(len(block), -1, np.int32)
+            at[list(flaws)] = np.arange(len(flaws))
+            errors = pa.array(flaws.values(), pa.string())
+            arrays.append(pa.DictionaryArray.from_arrays(pa.array(at, mask=at < 0), errors))
+            return pa.table(arrays, schema=schema)
+
         absent = [f"NULL::{_types(c)[1]} AS {identifier(c)}" for c in columns if c not in given]
-        stored = self.reader.engine.spool(blocks, schema)
+        stored = self.reader.engine.spool(
+            map(typed, self.blocks([*given, *texts.values()])), schema
+        )
         self.reader.engine.view(view, f"SELECT {', '.join(['*', *absent])} FROM {stored}")
 
     def _read(self, part: Part, size: int, only: Collection[str] | None = None) -> Iterator[Table]:
         options = self.reader.options
-        columns = names.checked_mapping(options.count_columns)
         spelling = Spelling(
             options.count_encoding, options.count_decimal, options.count_date_order, "count"
         )
@@ -125,7 +195,7 @@ class RawTable:
             part.source,
             self.reader.notes,
             expected=names.KNOWN,
-            columns=columns,
+            columns=self._mapped,
             sheet=options.count_sheet,
             spelling=spelling,
             name=part.name,
@@ -140,21 +210,23 @@ class RawTable:
             return pa.nulls(len(block), kind)
         if column in WEEKDAYS and block.frame[column].dtype.kind == "b":
             return pa.array(block.frame[column]).cast(kind)
+        if column == "hour":
+            return pa.array(hours(block, column), kind)
         if column in names.NUMBERS:
             return pa.array(block.numbers(column, negative=negative), kind)
         if column in names.DATES:
             return pa.array(day_numbers(block, column, self.reader.zone), kind)
-        if column not in names.TEXTS:
-            return pa.array(local_seconds(block, column, self.reader.zone), kind)
-        codes, text = factorize_text(block.frame[column])
-        blank = text.isna()
-        if column.endswith(("_id", "_performed")) and self.has("trip_id_performed"):
-            blank |= text.isin(_TIDES_BLANKS)
-        at = pa.array(codes, pa.int32(), mask=np.append(blank, True)[codes])
-        text = text.to_numpy(object, na_value="")
+        if column in names.TIMES:
+            block = period_end(block, column, int(column == "end_time"))
+            plain = self.form is names.Form.APC
+            return pa.array(
+                local_seconds(block, column, self.reader.zone, plain_seconds=plain), kind
+            )
+        of_tides = column.endswith(("_id", "_performed")) and self.has("trip_id_performed")
+        text = _text(block, column, _TIDES_BLANKS * of_tides)
         if column == "card_id":
-            return self._disguised(text).take(at)
-        return pa.DictionaryArray.from_arrays(at, pa.array(text, pa.string()))
+            return self._disguised(text.dictionary.to_numpy(False)).take(text.indices)
+        return text
 
     def _disguised(self, cards: np.ndarray) -> pa.Array:
         """Hash card ids, with a key that is repeatable but known only to who has the file."""
@@ -163,16 +235,32 @@ class RawTable:
         return pa.array(pd.util.hash_array(cards, hash_key=key, categorize=False))
 
 
+def refuse_flaws(flaws: pd.Series) -> None:
+    """Raise the first error in a column ``flaw``, of the rows that are used."""
+    if len(errors := flaws.dropna()):
+        raise InputError(errors.iloc[0])
+
+
+def _text(block: Table, column: str, blanks: Collection[str] = ()) -> pa.Array:
+    if column not in block:
+        return pa.nulls(len(block), _TEXT)
+    codes, text = factorize_text(block.frame[column])
+    at = pa.array(codes, pa.int32(), mask=np.append(text.isna() | text.isin(blanks), True)[codes])
+    return pa.DictionaryArray.from_arrays(
+        at, pa.array(text.to_numpy(object, na_value=""), pa.string())
+    )
+
+
 def _types(column: str) -> tuple[pa.DataType, str]:
     """Return a column's type in Arrow and in SQL."""
     if column == "card_id":
         return pa.uint64(), "UBIGINT"
     if column in names.TEXTS:
-        return pa.dictionary(pa.int32(), pa.string()), "VARCHAR"
+        return _TEXT, "VARCHAR"
     return (pa.int32(), "INTEGER") if column in names.DATES else (pa.float64(), "DOUBLE")
 
 
-def _all_columns(columns: Mapping[str, Collection[str]], name: str) -> list[str]:
+def _all_columns(columns: Mapping[str, dict[str, str]], name: str) -> dict[str, str]:
     """Refuse files that are not parts of one table. A part may lack some columns."""
     widest = max(columns, key=lambda file: len(columns[file]))
     for file, own in columns.items():
@@ -182,4 +270,4 @@ def _all_columns(columns: Mapping[str, Collection[str]], name: str) -> list[str]
                 f"{widest} lacks. A folder is read as one table, so give each kind of file a "
                 "--counts of its own."
             )
-    return list(columns[widest])
+    return columns[widest]

@@ -31,8 +31,12 @@ _CARD = r"(smart)?(card|token|medium|media|tag)( ?(id|no|nr|num|number|serial|ke
 _RIDERS = (
     r"fares?|tickets?|tariff?|payment|media|product|concession|(card|pass) (type|class|category)"
     r"|(rider|passenger|customer|user) (type|class|category|group)|age|gender|sex|purpose"
-    r"|doors?|cars?|coach|carriage|wagon|vehicle|bus|gates?|turnstile|scp|device|reader|entrance"
-    r"|platform|routes?|lines?|direction|dir|branch|mode|operator|agency|origin|destination"
+    r"|doors?|tur|porte|puerta|sensor|class|category"
+)
+_VEHICLE = r"cars?|coach|carriage|wagon|vehicle|veh|bus|fahrzeug|trip id performed"
+_PLACE = (
+    r"gates?|turnstile|scp|device|reader|entrance|platform|routes?|lines?|direction|dir|branch"
+    r"|pattern|variant|seq|sequence|mode|operator|agency|origin|destination"
 )
 _NUMBER = (
     r"ridership|riders|passengers?|pax|counts?|volume|totals?|qty|quantity|trips|journeys|taps?"
@@ -43,7 +47,7 @@ _ACTION = (
     r"action|(deal|tap|txn|trx|trans|transaction|event|record|usage|movement) ?(type|kind|code)"
     r"|in ?(or )?out|entry ?(or )?exit|^(type|event|status|movement|io)$"
 )
-_LEAVING = r"^((tap|check|touch) ?)?(out|off)$|exit|alight(ing)?"
+_MOVING = r"^((tap|check|touch) ?)?(in|out|off)$|entry|entries|exits?|alight(ings?)?"
 _FEW = 12
 
 
@@ -63,11 +67,11 @@ def role(header: str, values: Iterable[str]) -> Role | None:
         return "card"
     if numeric and _has(_NUMBER, name) and not _has(r"id|no|nr|type|class|code|seq\w*", name):
         return "number"
-    if len(texts) <= _FEW and any(_has(_LEAVING, _words(text)) for text in texts):
+    if len(texts) <= _FEW and _are_moves(name, texts):
         return "action"
     if _has(f"{_DAY}|{_HOUR}", name):
         return "occasion"
-    if _has(_RIDERS, name):
+    if split_by(header):
         return "riders"
     if _are_days(texts) or _most(_HOUR_VALUE, texts):
         return "occasion"
@@ -80,6 +84,29 @@ def is_time_of_day(header: str, values: Iterable[str]) -> bool:
     if _most(_HOUR_VALUE, texts):
         return True
     return not _are_days(texts) and not _has(_DAY, name.replace("of day", ""))
+
+
+def split_by(header: str) -> Literal["riders", "vehicle", "place"] | None:
+    """Tell how a column splits riders: within a vehicle, by vehicle, or by where they are."""
+    name = _words(header)
+    if _has(_RIDERS, name):
+        return "riders"
+    return "vehicle" if _has(_VEHICLE, name) else "place" if _has(_PLACE, name) else None
+
+
+def meaning(header: str, values: Iterable[str]) -> str | None:
+    """Return our name for a column, if it holds trips, dates, times or kinds of count."""
+    name, texts = _words(header), [text for text in _sample(values) if text]
+    clocks = all(re.search(r"\d:\d\d(?!.*[a-z]{4})|^\d{4} ?- ?\d{4}$", text) for text in texts)
+    if _has(r"trip|train|traincode|run|journey|fahrt|course", name):
+        return "trip_start" if clocks or _has(r"start|time|departure", name) else "trip_id"
+    if all(len(text) > 7 and date_readings(text) for text in texts) and not clocks:
+        return None if _has(r"month|season|begin\w*|start", name) else "service_date"
+    if _has(r"hours?|hr|stunde|heure|hora", name) and all(text.isdigit() for text in texts):
+        return "hour"
+    if role(header, texts) == "action":
+        return "kind"
+    return "start_time" if clocks else None
 
 
 def are_numbers(values: Iterable[str]) -> bool:
@@ -102,6 +129,12 @@ def _has(pattern: str, text: str) -> bool:
 
 def _most(pattern: str, texts: list[str]) -> bool:
     return sum(_has(pattern, _words(text)) for text in texts) > len(texts) / 2
+
+
+def _are_moves(name: str, texts: list[str]) -> bool:
+    """Tell taps in and out from the names of a few gates, one of which is an exit."""
+    moves = [text for text in map(_words, texts) if _has(_MOVING, text)]
+    return bool(moves) and not _has(r"gates?|entrance|name|stop|station|route", name)
 
 
 def _are_days(texts: list[str]) -> bool:

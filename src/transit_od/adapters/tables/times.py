@@ -4,7 +4,8 @@ A timestamp is counted from 1970. A time of day is counted from midnight, may pa
 is told apart by being below ``CLOCK_ONLY``.
 """
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -55,7 +56,7 @@ def local_seconds(
     codes, distinct = pd.factorize(
         cells if cells.dtype.kind == "O" else table.text(column), use_na_sentinel=False
     )
-    text = pd.Series(distinct).str.replace("[\u00a0\u202f]", " ", regex=True)
+    text = pd.Series(distinct).str.replace("[\u00a0\u202f]", " ", regex=True).str.strip("()")
     text = text.mask(text.str.lower().isin(BLANKS))
     found = pc.extract_regex(pa.array(text), _MOMENT)
     part = {field.name: pc.struct_field(found, field.name).to_pandas() for field in found.type}
@@ -90,6 +91,11 @@ def local_seconds(
     cause = "is not a time. Write it as 2019-02-27 07:15:00, or as 07:15:00."
     table.refuse((text.notna() & seconds.isna()).to_numpy()[codes], column, cause)
     return pd.Series(seconds.to_numpy(float)[codes])
+
+
+def are_periods(texts: Iterable[str]) -> bool:
+    """Tell whether any text is a period such as 0700-0715 or 7-8."""
+    return any(re.fullmatch(_PERIOD, text) for text in texts)
 
 
 def period_end(table: Table, column: str, end: int) -> Table:
