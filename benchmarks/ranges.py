@@ -1,10 +1,10 @@
 """How many true cells the 90% ranges hold on the real cases, how wide they are, and their cost.
 
-Usage: ``python benchmarks/ranges.py [--quick | --all]``, with TRANSIT_OD_DATA set. ``--all`` adds
-each case with fewer counts, and with no reference.
+Usage: ``python benchmarks/ranges.py [cases|fewer|cost] [--quick] [--seed N]``, with TRANSIT_OD_DATA
+set. ``fewer`` has each case with fewer counts, and with no reference.
 """
 
-import sys
+import argparse
 
 import pandas as pd
 from cases import case_flags, print_header, print_row, run_command
@@ -15,16 +15,17 @@ import transit_od
 INTERVIEWS = (2_000, 12_000)
 
 
-def variants(reference, counts, everything):
+def variants(reference, counts, fewer, seed=0):
     """Yield a name, a reference and counts."""
-    yield "complete", reference, counts
-    for interviews in INTERVIEWS:
-        yield f"{interviews:,} interviews", survey(reference, interviews), counts
-    if everything:
+    if fewer:
         yield "complete, loads alone", reference, counts[counts["kind"] == "load"]
         yield "complete, gates alone", reference, counts[counts["kind"] != "load"]
-        yield "complete, a fifth of the counts", reference, counts.sample(frac=0.2, random_state=0)
+        yield "complete, a fifth of counts", reference, counts.sample(frac=0.2, random_state=seed)
         yield "none", None, counts
+        return
+    yield "complete", reference, counts
+    for interviews in INTERVIEWS:
+        yield f"{interviews:,} interviews", survey(reference, interviews, seed=seed), counts
 
 
 def score(result, truth):
@@ -36,26 +37,46 @@ def score(result, truth):
     ends, sums = result.trip_ends.set_index("place"), []
     for end in KEY:
         true = truth.groupby(end)["trips"].sum().reindex(ends.index).dropna()
-        sums += [true.between(*(ends.loc[true.index, f"{end}_{e}"] for e in ("low", "high")))]
-    shares = held.mean(), held[cells["low"].notna()].mean(), width.median(), held[large].mean()
-    return (f"{share:.0%}" for share in (*shares, width[large].median(), pd.concat(sums).mean()))
+        low, high = (ends.loc[true.index, f"{end}_{side}"] for side in ("low", "high"))
+        sums += [pd.DataFrame({"held": true.between(low, high), "width": (high - low) / true})]
+    sums = pd.concat(sums)
+    shares = held.mean(), width.median(), held[large].mean(), width[large].median()
+    return [f"{share:.0%}" for share in (*shares, sums["held"].mean(), sums["width"].median())]
 
 
-def main(quick, everything):
+def coverage(names, fewer, seed):
     print_header(
-        *("case", "reference", "held", "held, of the cells listed", "median width"),
-        *("held, largest 5%", "their width", "sums held"),
+        *("case", "reference", "cells held", "median width"),
+        *("largest 5% held", "their width", "sums held", "their width"),
     )
-    for name in RAILWAYS[: 1 if quick else None]:
+    for name in names:
         network, complete, all_counts, truth = read_case(name)
-        for label, reference, counts in variants(complete, all_counts, everything):
+        for label, reference, counts in variants(complete, all_counts, fewer, seed):
             result = transit_od.update(network=network, reference=reference, counts=counts)
             print_row(name, label, *score(result, truth))
-    if not quick:
-        run = run_command("update", case_flags("salvador"))
+
+
+def cost(names):
+    print_header("case", "ranges and suggestions, s", "the rest, s", "added")
+    for name in names:
+        run = run_command("update", case_flags(name))
         added = run.summary["timings"]["uncertainty"]
-        print(f"\nSalvador: ranges and suggestions add {added / (run.seconds - added):.0%}.")
+        rest = run.seconds - added
+        print_row(name, f"{added:.1f}", f"{rest:.1f}", f"{added / rest:.0%}")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", nargs="?", choices=("cases", "fewer", "cost"))
+    parser.add_argument("--quick", action="store_true")
+    parser.add_argument("--seed", type=int, default=0)
+    asked = parser.parse_args()
+    keep = 1 if asked.quick else None
+    if asked.part == "cost":
+        cost(("salvador", "mexico-city")[:keep])
+    else:
+        coverage(RAILWAYS[:keep], asked.part == "fewer", asked.seed)
 
 
 if __name__ == "__main__":
-    main("--quick" in sys.argv, "--all" in sys.argv)
+    main()
