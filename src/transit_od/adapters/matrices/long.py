@@ -78,6 +78,8 @@ def read_long(table: Table, options: MatrixOptions, when: periods.When | None) -
         )
     else:
         check_sum(table, places.join(times.reset_index(drop=True)), others, chosen)
+    if list(parts) == ["estimate"] and "high" in table:
+        cells = cells.assign(high=share * table.numbers("high").fillna(0).to_numpy())
     return cells.groupby(ENDS, sort=False, as_index=False).sum()
 
 

@@ -57,7 +57,8 @@ def read_matrix(
     -------
     DataFrame
         ``origin`` and ``destination`` (text), and ``trips``: one row for each cell. A survey's
-        records also give ``squares``, the sum of their squared weights.
+        records also give ``squares``, the sum of their squared weights, and an earlier run the
+        ``high`` end of each range.
     """
     if isinstance(source, str | PathLike) and Path(source, "od.parquet").is_file():
         source = Path(source, "od.parquet")
@@ -101,7 +102,7 @@ def read_frozen(options: MatrixOptions, notes: Notes) -> Frozen | None:
 
 def scaled(cells: pd.DataFrame, factor: float) -> pd.DataFrame:
     """Multiply the trips of some cells, and so the weights of a sample."""
-    powers = {"trips": factor, "squares": factor**2}
+    powers = {"trips": factor, "high": factor, "squares": factor**2}
     return cells.assign(**{name: cells[name] * by for name, by in powers.items() if name in cells})
 
 
