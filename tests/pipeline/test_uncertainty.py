@@ -89,3 +89,17 @@ def test_ranges_can_be_left_out_and_change_no_estimate(two_lines):
     assert plain.next_counts is None
     full = transit_od.update(**two_lines).od
     pd.testing.assert_frame_equal(plain.od, full.drop(columns=["low", "high"]))
+
+
+def test_an_update_of_a_result_is_no_surer_than_that_result(two_lines, tmp_path):
+    inputs = two_lines | {"integer": False}
+    first = transit_od.update(**inputs, out=tmp_path)
+    bare = first.od[KEY].assign(trips=first.od["estimate"])
+
+    def above(reference, **options):
+        od = transit_od.update(**inputs | {"reference": reference}, **options).od.set_index(KEY)
+        return (od["high"] - od["estimate"])["X", "Y"]
+
+    before = above(two_lines["reference"])
+    assert above(bare) < before < above(first) == above(tmp_path)
+    assert above(first, matrix_divide_by=2) == pytest.approx(above(first), rel=0.3)

@@ -49,5 +49,6 @@ def world(seed=0, *, stops=12, change=0.2, counted=0.5, variance=0.01):
         guess=none,
         sampling=none,
         sample_weight=none,
+        inherited=none,
     )
     return model, cells, problem.routes.load(estimate, size), truth

@@ -28,12 +28,13 @@ def place_cells(
         Every cell: ``origin`` and ``destination`` (as the feed or the zones spell them),
         ``reference``, ``origin_node`` and ``destination_node`` (-1 if none), ``status`` ("" for a
         cell to assign, "same_place" or "unreachable") and ``frozen``. A sample keeps its
-        ``squares``: the sum of the squared weights of a cell's records.
+        ``squares``: the sum of the squared weights of a cell's records. An earlier result keeps
+        the ``high`` end of its ranges.
     """
     matches = _match_places(matrix, network, name)
     _report_matches(matrix, matches, network, name, notes)
     matrix = merge_cells(rename_places(matrix, matches["id"].dropna()), name, notes)
-    cells = matrix.filter([*ENDS, "trips", "squares"]).reset_index(drop=True)
+    cells = matrix.filter([*ENDS, "trips", "squares", "high"]).reset_index(drop=True)
     cells = cells.rename(columns={"trips": "reference"})
     places = pd.Index(network.places["place"])
     for end in ENDS:

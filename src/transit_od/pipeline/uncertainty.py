@@ -15,6 +15,7 @@ from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import Fit
 from transit_od.progress import timed
 from transit_od.uncertainty import LEVEL, Cells, Ranges, find_ranges, rank_counts, uncounted
+from transit_od.uncertainty.ranges import relative_variance
 from transit_od.uncertainty.refit import ratio
 
 SEEDED_GUESS, SYNTHETIC_GUESS = 0.6, 1.0
@@ -87,6 +88,7 @@ def _cells(od: pd.DataFrame, cells: pd.DataFrame, model: Model) -> tuple[Cells, 
         guess=guess,
         sampling=sampling * (guess == 0),
         sample_weight=weight * growth,
+        inherited=relative_variance(reference, column("high")) * ((guess == 0) & ~frozen),
     )
     return known, places
 

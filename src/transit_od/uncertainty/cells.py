@@ -28,6 +28,8 @@ class Cells:
         The variance that a survey's sampling leaves in the prior, over the prior's square.
     sample_weight
         The trips that one interview stands for, or 0 if the reference is complete.
+    inherited
+        The variance that an earlier update left in the prior, over the prior's square.
     """
 
     origin: Ints
@@ -39,6 +41,7 @@ class Cells:
     guess: Floats
     sampling: Floats
     sample_weight: Floats
+    inherited: Floats
 
     def __len__(self) -> int:
         return len(self.pair)

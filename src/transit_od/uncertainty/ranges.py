@@ -19,6 +19,7 @@ from transit_od.uncertainty.refit import Refit, ratio
 from transit_od.uncertainty.scales import Scales, estimate_scales
 
 LEVEL = 0.9
+DEVIATIONS = NormalDist().inv_cdf((1 + LEVEL) / 2)
 MISCORRECTED = 0.2
 """The fit's own correction of a cell is taken to be wrong by this share of it."""
 EMPTY = 0.5
@@ -84,6 +85,8 @@ def find_ranges(
         noise = scales.counts * evidence.trust + evidence.noise
         left = _summarise(cells, source, refit, _simulate(cells, source, refit, noise, rng, rounds))
     variance, of_sums, errors = left
+    # The same counts, made again, would seem to take out the error that they left the first time.
+    variance = np.maximum(variance, cells.inherited * centre**2)
     sums = cells.sums(evidence.centre)
     sums = np.where(sums > 0, sums, cells.sums(centre))
     return Ranges(
@@ -99,7 +102,8 @@ def find_ranges(
 def _all_sources(cells: Cells, evidence: Evidence, size: Floats, scales: Scales) -> sources.Source:
     spread = np.where(cells.guess > 0, cells.guess, scales.change)
     corrected = (evidence.centre - cells.prior) * ~cells.frozen
-    own = sources.independent(scales.scatter * size + (MISCORRECTED * corrected) ** 2)
+    variance = scales.scatter * size + (MISCORRECTED * corrected) ** 2 + cells.inherited * size**2
+    own = sources.independent(variance)
     return own.plus(sources.sampling(cells, size)).plus(sources.change(cells, size, spread))
 
 
@@ -149,10 +153,15 @@ def _mean_square(errors: Floats) -> Floats:
     return np.einsum("ij,ij->i", errors, errors) / LANES
 
 
+def relative_variance(estimate: Floats, high: Floats) -> Floats:
+    """Return the variance that gave a range its high end, over the square of its estimate."""
+    return (2 * np.maximum(np.sqrt(ratio(high, estimate)) - 1, 0.0) / DEVIATIONS) ** 2
+
+
 def _range(estimate: Floats, centre: Floats, variance: Floats, whole: bool) -> Range:
     """Take errors as normal in the square root of the trips, and stretch to hold the estimate."""
     root = np.sqrt(centre)
-    half = ratio(NormalDist().inv_cdf((1 + LEVEL) / 2) * np.sqrt(variance), 2 * root)
+    half = ratio(DEVIATIONS * np.sqrt(variance), 2 * root)
     low, high = np.maximum(root - half, 0.0) ** 2, (root + half) ** 2
     if whole:
         low, high = floor(low), ceil(high)
