@@ -228,6 +228,7 @@ def test_card_ids_reach_no_output_log_or_leftover_file(tmp_path, monkeypatch, ca
     counts = pd.DataFrame({"stop_id": ["A"], "to_stop_id": ["B"], "count": [3]})
     result = transit_od.update(**run, reference=tmp_path / "taps.csv", counts=counts)
     assert result.od["reference"].sum() == pytest.approx(3)
+    assert result.summary["chaining"]["share"] > 0
     result.write(tmp_path / "out")
     said = [caplog.text]
     for file in (tmp_path / "out").iterdir():

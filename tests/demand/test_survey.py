@@ -259,6 +259,7 @@ def test_the_scale_of_the_records_weights_does_not_matter(run, mean_weight):
     records = trips.index.repeat((trips / weight).round()).to_frame(index=False)
     expanded, relative = (run(reference=records.assign(weight=w)) for w in (weight, mean_weight))
     assert relative.summary["reference_sample"]["interviews"] == len(records)
+    assert relative.summary["warnings"] == expanded.summary["warnings"]
     # Only expanded records make their own riders certain, and those are one trip in `weight`.
     for column in "estimate", "high":
         apart = (relative.od[column] - expanded.od[column]).abs().sum()

@@ -1,12 +1,13 @@
 """From the old matrix, or from none, to the cells that an update starts from."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from transit_od.demand.cells import as_given, place_cells
 from transit_od.demand.prior import synthetic_prior
+from transit_od.demand.sample import LEAST_MEAN_WEIGHT
 from transit_od.demand.seeding import seed_new_places
 from transit_od.demand.survey import Sample, smooth_survey
 from transit_od.errors import InputError
@@ -23,18 +24,22 @@ from transit_od.progress import timed
 class Reference:
     """Cells, whether they are modelled, and the sample that they were smoothed from.
 
-    ``demand.cells.place_cells`` and ``as_given`` describe the cells' columns.
+    ``demand.cells.place_cells`` and ``as_given`` describe the cells' columns. Cells that
+    are not ``to_scale`` say nothing of how many riders there were. ``read`` has the figures of
+    reading the matrix.
     """
 
     cells: pd.DataFrame
     synthetic: bool
+    to_scale: bool
     sample: Sample | None = None
+    read: dict[str, Any] = field(default_factory=dict)
 
     @property
     def figures(self) -> dict[str, Any]:
         """What the summary says of the reference."""
         sample = None if self.sample is None else asdict(self.sample)
-        return {"synthetic_reference": self.synthetic, "reference_sample": sample}
+        return {"synthetic_reference": self.synthetic, "reference_sample": sample} | self.read
 
 
 def starting_cells(
@@ -53,7 +58,7 @@ def starting_cells(
         with timed("matrix", "Making a synthetic reference"):
             trips = synthetic_prior(network, fitted, notes, threads=threads)
             cells = place_cells(trips, network, frozen, notes, name="the synthetic reference")
-        return Reference(as_given(cells), synthetic=True)
+        return Reference(as_given(cells), synthetic=True, to_scale=False)
     with timed("matrix", "Placing the matrix"):
         cells = as_given(place_cells(matrix.trips, network, frozen, notes, name=matrix.name))
         if asked != "none" and not (asked == "auto" and matrix.synthetic):
@@ -71,7 +76,10 @@ def starting_cells(
             )
         if settings.reference.seed_places:
             cells = seed_new_places(cells, network, fitted, notes, frozen=frozen, threads=threads)
-    return Reference(cells, matrix.synthetic, sample)
+    # Fare cards hold most riders. A survey with such weights was never expanded.
+    unexpanded = sample and sample.weight < LEAST_MEAN_WEIGHT and "chaining" not in matrix.figures
+    to_scale = not (matrix.synthetic or unexpanded)
+    return Reference(cells, matrix.synthetic, to_scale, sample, matrix.figures)
 
 
 def _sample_option(settings: Settings) -> int | str:

@@ -54,7 +54,7 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
         outcome = describe_on_network(network, routed, fit, settings.output, reference.synthetic)
         layers = map_layers(network, outcome, settings.output, observations)
         layers["route_choice"] = route_choice_table(choosing, routed.unpulled, fit)
-    if not reference.synthetic:
+    if reference.to_scale:
         check_growth(observations.beside(outcome.flows), model.growth, notes)
     findings = judged(routed.problem, fit, outcome, observations, truth, notes)
     figures = reference.figures | choosing.carried_figures(fit.edge_flow)
