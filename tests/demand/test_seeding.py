@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from tests.demand import towns
+from tests.network import feeds
 from transit_od.demand import candidates, seeding
 from transit_od.demand.seeding import seed_new_places
 from transit_od.notes import Notes
@@ -110,6 +111,13 @@ def test_a_stop_between_old_ones_needs_a_clear_change_of_load(net):
 def test_a_stop_that_riders_only_pass_is_left_alone(net):
     rows = towns.line_counts(LINE, without("CF"), "load", "entries", "exits")
     assert not seed(net, without("CF"), rows)["seeded"].any()
+
+
+def test_riders_who_sit_out_a_dwell_neither_leave_nor_arrive(tmp_path):
+    calls = "A 07:00, B 07:04>07:07, C 07:11"
+    net = feeds.network(tmp_path, feeds.tables({"R/t": calls}))
+    rows = [("load", "A", "B", 300), ("load", "B", "C", 300)]
+    assert not seed(net, {"AC": 300}, rows)["seeded"].any()
 
 
 def test_a_transfer_point_is_left_alone(tmp_path):

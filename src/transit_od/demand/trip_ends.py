@@ -149,9 +149,7 @@ def _edge_flows(edges: StopEdges, counts: Counts) -> tuple[Floats, Ints]:
 def _load_changes(edges: StopEdges, load: Floats, owner: Ints) -> Floats:
     """Net the loads in and out of each stop, among the lines whose loads are counted together."""
     rides, stops = len(load), len(edges.station)
-    frame = edges.network.edges
-    nodes = np.concatenate([frame["tail"].to_numpy()[:rides], frame["head"].to_numpy()[:rides]])
-    visits, visit = np.unique(nodes, return_inverse=True)
+    visits, visit = np.unique(edges.network.halts[:, :rides].ravel(), return_inverse=True)
     stop = np.concatenate([edges.stop[:rides], edges.next_stop])
     # A vertex for each count's leaving end, and one for its arriving end at each stop.
     sides = pd.DataFrame(

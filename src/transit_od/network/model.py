@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import networkx as nx
     import pandas as pd
 
+    from transit_od.arrays import Ints
     from transit_od.assignment.graph import RoutingGraph
     from transit_od.network.edges import Layout
 
@@ -141,6 +142,20 @@ class Network:
 
         columns = ("tail", "head", "cost_min", "frequency")
         return RoutingGraph(*(self.edges[column].to_numpy(copy=True) for column in columns))
+
+    @cached_property
+    def halts(self) -> Ints:
+        """The edges' tails and heads as two rows, with all nodes of one halt of a vehicle as one.
+
+        A line that dwells, or goes on as another, leaves from another node than it came to.
+        """
+        import numpy as np
+        from scipy.sparse import coo_array, csgraph
+
+        ends = self.edges[["tail", "head"]].to_numpy().T
+        aboard, size = ends[:, self.edges["kind"].isin(("dwell", "stay"))], ends.max() + 1
+        joined = coo_array((np.ones(aboard.shape[1]), tuple(aboard)), (size, size))
+        return csgraph.connected_components(joined, directed=False)[1][ends]
 
     def to_networkx(self, *, walks: bool = False) -> nx.MultiDiGraph:
         """Return the line-segment multigraph, as ``multigraph.to_networkx`` describes it."""

@@ -28,8 +28,8 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     network = choosing.network
     truth = read_truth(inputs.truth, network, notes)
     counted = read_observations(inputs, network, settings.counts, notes, threads)
-    graph, share = network.graph, settings.method.holdout
-    observations = hold_out(counted.observations, graph.tail, graph.head, share, model.seed, notes)
+    (tail, head), share = network.halts, settings.method.holdout
+    observations = hold_out(counted.observations, tail, head, share, model.seed, notes)
 
     # From here to the fit, nothing sees the truth or any count but these.
     counts = observations.fitted
