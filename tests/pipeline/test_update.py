@@ -7,7 +7,7 @@ import pyogrio
 import pytest
 
 import transit_od
-from tests.network.feeds import DATE, network, tables, write
+from tests.network.feeds import DATE, tables, write
 from tests.samples import SPIESS_FLORIAN, TOWN, loads, matrix, run, town
 
 STOPS = "ABCDEFGHIJKL"
@@ -154,7 +154,9 @@ def test_counts_are_withheld_in_runs_on_a_line_that_dwells(tmp_path):
     stops = [f"S{k:02}" for k in range(16)]
     calls = ", ".join(f"{stop} 07:{3 * k:02}>07:{3 * k + 2:02}" for k, stop in enumerate(stops))
     result = transit_od.update(
-        network=network(tmp_path, tables({"R/t": calls})),
+        gtfs=write(tmp_path, tables({"R/t": calls})),
+        date=DATE,
+        window="07:00-09:00",
         reference=pd.DataFrame({"origin": stops[:1], "destination": stops[-1:], "trips": 50}),
         counts=pd.DataFrame({"route_id": "R", "stop_id": stops[:-1], "count": 60}),
         holdout=0.3,
