@@ -20,7 +20,8 @@ LEAST_VARIANCE = 1e-3
 WORK = 40_000_000
 """The arcs and cells that a solve may visit, unless ``FEWEST_STEPS`` take more."""
 FEWEST_STEPS, MOST_STEPS, MOST_FACTORED = 10, 100, 2500
-RESIDUAL = 0.01
+RESIDUAL = 0.05
+"""The share of a misfit that may stay. On a city, less changes few widths by over 2%."""
 
 
 class Refit:
