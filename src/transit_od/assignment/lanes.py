@@ -107,10 +107,21 @@ def get(do: Any, rows: Any, row: Any) -> Any:
     return value if value.type == _VECTOR else _spread(do, value)
 
 
+class _WholeStore(ir.StoreInstr):
+    """A store that LLVM leaves as it is.
+
+    Where some lanes keep their value it would mask them out, which AMD's processors do slowly.
+    """
+
+    def descr(self, text: list[str]) -> None:
+        super().descr(text)
+        text[-1] = text[-1].replace("store", "store volatile", 1)
+
+
 @_operation()
 def put(do: Any, rows: Any, row: Any, value: Any) -> Any:
     """Set a row, and return it."""
-    do.store(value, do.gep(rows, [row]), align=8)
+    do.store(value, do.gep(rows, [row]), align=8).__class__ = _WholeStore
     return value
 
 
