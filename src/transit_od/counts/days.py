@@ -7,7 +7,7 @@ from functools import cached_property
 import pandas as pd
 
 from transit_od.adapters.tables.times import CLOCK_ONLY
-from transit_od.counts.accounting import COUNTED, OUTSIDE, Fate
+from transit_od.counts.accounting import COUNTED, OUTSIDE, UNMATCHED, Fate
 from transit_od.errors import InputError
 from transit_od.network.model import Network
 from transit_od.options.counts import CountOptions
@@ -17,6 +17,8 @@ from transit_od.window import DAY_S, parse_date
 EPOCH = dt.date(1970, 1, 1)
 NO_DAY = -1
 """The day of a row without a date. Others are counted from ``EPOCH``."""
+NO_TIME = -2
+"""The day of a row that lacks the time which the other rows of its table have."""
 
 THIN: Fate = (OUTSIDE, "on a day with under a quarter of the usual riders, taken as incomplete")
 
@@ -45,6 +47,8 @@ class Days:
         """Say whether a day's rows are used, or why not."""
         if day == NO_DAY:
             return COUNTED
+        if day == NO_TIME:
+            return UNMATCHED, "with a blank time"
         date = date_of(day)
         if not self._first <= date <= self._last:
             return OUTSIDE, "before --count-from or after --count-until"

@@ -4,9 +4,10 @@ import pandas as pd
 
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.tables import plain_name
+from transit_od.adapters.tables.times import CLOCK_ONLY
 from transit_od.counts.accounting import Ledger
 from transit_od.counts.context import Context
-from transit_od.counts.days import day_and_clock
+from transit_od.counts.days import NO_TIME, day_and_clock
 from transit_od.counts.placing import feed_trips
 from transit_od.counts.schedule import calls_of
 from transit_od.counts.standards import view_with_trips
@@ -47,7 +48,9 @@ def view_taps(raw: RawTable, context: Context, ledger: Ledger) -> None:
     """
     engine, (start, end) = context.engine, context.network.window
     view_with_trips(raw, "tapped", _COLUMNS, context)
-    spelled = engine.frame("SELECT DISTINCT action, trip_id FROM tapped ORDER BY ALL")
+    spelled = engine.frame(
+        "SELECT action, trip_id, max(timestamp) AS latest FROM tapped GROUP BY ALL ORDER BY ALL"
+    )
     acts = _acts(spelled["action"].dropna().drop_duplicates(), context)
     engine.put("acts", acts)
     _put_trips(spelled["trip_id"].dropna().drop_duplicates(), raw, context, ledger)
@@ -75,7 +78,7 @@ def view_taps(raw: RawTable, context: Context, ledger: Ledger) -> None:
             coalesce(trips.direction_id, tapped.direction_id) AS direction_id,
             coalesce(riders, count, 1) AS riders, timestamp, exit_timestamp,
             coalesce(by_sequence.runs, by_stop.runs, trips.runs, true) AS runs,
-            by_exit.runs AS exit_runs
+            by_exit.runs AS exit_runs, trips.runs IS NOT NULL AS on_trip
         FROM tapped LEFT JOIN acts USING (action)
         LEFT JOIN trips ON trips.trip_id = tapped.trip_id
         LEFT JOIN calls AS by_sequence ON by_sequence.trip_id = tapped.trip_id
@@ -87,9 +90,13 @@ def view_taps(raw: RawTable, context: Context, ledger: Ledger) -> None:
     )
     day, clock = day_and_clock("timestamp", start)
     exit_day, exit_clock = day_and_clock("coalesce(exit_timestamp, timestamp)", start)
+    # Beside taps with times, one without has a day and a window only by its date and its trip.
+    latest = spelled["latest"].max()
+    placed = f"{pd.isna(latest)} OR on_trip AND ({latest < CLOCK_ONLY} OR service_date IS NOT NULL)"
     engine.view(
         "taps",
-        f"""SELECT *, {day} AS day, coalesce({clock} < {end}, runs) AS in_window,
+        f"""SELECT *, coalesce({clock} < {end}, runs) AS in_window,
+            CASE WHEN timestamp IS NOT NULL OR {placed} THEN {day} ELSE {NO_TIME} END AS day,
             {exit_day} AS exit_day,
             coalesce({exit_clock} < {end}, exit_runs, runs) AS exit_in_window
         FROM acted""",
