@@ -11,7 +11,7 @@ from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.counts.sources import open_tables
 from transit_od.adapters.tables import Source
 from transit_od.adapters.tables.choosing import no_such_column
-from transit_od.counts.accounting import Ledger
+from transit_od.counts.accounting import USED, Ledger
 from transit_od.counts.cards import CardTaps, card_taps, few_tap_out
 from transit_od.counts.context import Context, Unsaid
 from transit_od.counts.journeys import tap_matrix
@@ -42,8 +42,9 @@ def read_tap_matrix(
     with _session(network, options, notes, 1) as (context, reader):
         # Most sources are matrices, and what is odd about those is for their own reader to say.
         unsaid = Unsaid()
+        reader = replace(reader, notes=unsaid, where_flag="--matrix-where")
         try:
-            chosen, spare = open_tables(source, name, replace(reader, notes=unsaid))
+            chosen, spare = open_tables(source, name, reader)
         except InputError:
             return None
         raw = next((raw for raw in (*chosen, *spare) if _holds_taps(raw)), None)
@@ -68,7 +69,7 @@ def _holds_taps(raw: RawTable) -> bool:
 def _journeys(raw: RawTable, context: Context, chain: Chain | None) -> pd.DataFrame:
     ledger = Ledger(raw.name)
     for column in context.options.count_where.keys() - raw.chosen_by:
-        raise no_such_column(raw.name, column, list(raw.headers.values()), "--matrix-where")
+        raise no_such_column(raw.name, column, list(raw.headers.values()), raw.reader.where_flag)
     view_taps(raw, context, ledger)
     unknown = context.engine.frame(
         f"SELECT DISTINCT action FROM taps WHERE act = '{UNKNOWN}' ORDER BY ALL"
@@ -83,6 +84,12 @@ def _journeys(raw: RawTable, context: Context, chain: Chain | None) -> pd.DataFr
             f"{raw.name} holds taps, but none in the window on a day that counts. Check --window, "
             "or give --count-days all."
         )
+    left_out = context.engine.frame(
+        f"""SELECT count(*) AS taps, reason FROM taps JOIN days USING (day)
+        WHERE in_window AND outcome != '{USED}' GROUP BY reason ORDER BY reason"""
+    )
+    for taps, reason in left_out.itertuples(index=False):
+        context.notes.repair(f"{raw.name}: left out {taps:,} tap(s) {reason}.")
     factor = context.options.tap_expansion / context.divisor(days, raw.name)
     lacking = [name for name in ("card_id", "timestamp") if not raw.has(name)]
     lacking += [] if raw.has("stop_id", "stop_sequence") else ["stop_id"]

@@ -49,6 +49,7 @@ class Reader:
     options: CountOptions
     notes: Notes
     agency_zone: str | None
+    where_flag: str = "--count-where"
 
     def zone(self) -> str:
         """Return the time zone that timestamps with an offset from UTC are moved to."""
@@ -131,7 +132,7 @@ class RawTable:
         wanted = {*(columns or ()), *self._mapped, *self.where, self._periods}
         wanted |= {theirs for theirs, ours in self._renamed.items() if ours in wanted}
         choice = RowChoice(
-            {self.headers[key]: to for key, to in self.where.items()}, "--count-where"
+            {self.headers[key]: to for key, to in self.where.items()}, self.reader.where_flag
         )
         for number, part in enumerate(self._parts):
             labels = self._labels[number].items()

@@ -139,7 +139,7 @@ def _columns_of_trips(
     raise InputError(
         f"{table.name} has no column 'trips'. Its columns are {some(table.frame.columns, 12)}. "
         "Name it with --matrix-columns trips=NAME, repeated to add several up. For a survey's "
-        "records, give --matrix-columns weight=NAME."
+        "records, give --matrix-columns weight=NAME; for taps, stop_id=NAME and exit_stop_id=NAME."
     )
 
 

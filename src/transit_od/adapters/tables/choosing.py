@@ -41,7 +41,8 @@ class RowChoice:
             if key := table.column_named(column):
                 codes, distinct = factorize_text(table.frame[key])
                 texts = [*distinct.fillna(""), ""]
-                self._examples[column] |= dict.fromkeys(texts[:-1][:_SHOWN])
+                shown = ["ids that are not shown"] if key == "card_id" else texts[:-1][:_SHOWN]
+                self._examples[column] |= dict.fromkeys(shown)
             wanted, found = set(map(_loose, values)), list(map(_loose, texts))
             self._met[column] |= wanted.intersection(found if -1 in codes else found[:-1])
             keep &= np.array([text in wanted for text in found])[codes]

@@ -126,6 +126,9 @@ def find_table(
         if score:
             body = _without_extras(body, labels, grid.name, notes, spreadsheet and grid.last)
             check_widths(grid, position, body, notes)
+        elif len(body) and any(map(_both_times, labels, body.iloc[0])):
+            # Other errors list a table's columns, and this row may hold a card's id.
+            raise InputError(f"{grid.name} has no header. Add a first row that names its columns.")
     names = [plain_name(label) for label in labels]
     for label, value in (values or {}).items():
         if plain_name(label) not in names:
@@ -173,6 +176,10 @@ def find_table(
         last=grid.last,
     )
     return choose_rows(table, where) if where else table
+
+
+def _both_times(*cells: Any) -> bool:
+    return all(re.search(r"\d:\d\d", cell_text(cell) or "") for cell in cells)
 
 
 def header_row(grid: Grid, known: Collection[str]) -> tuple[int, int]:
