@@ -132,6 +132,23 @@ def test_days_are_averaged_and_no_chain_crosses_the_night(town):
     assert trips(week, town) == {"AC": 1, "AD": 0.5, "EG": 0.5}
 
 
+@pytest.mark.parametrize("day", ["2024-03-06", ""])
+def test_a_tap_with_no_time_is_left_out_and_is_no_day(town, day):
+    cards, notes = taps("07:00 A R, 17:00 C R", "07:00 A R", day=day), Notes()
+    cards.loc[2, "timestamp"] = None
+    assert trips(cards, town, notes) == {"AC": 1}
+    assert "left out 1 tap(s) with a blank time" in notes.repairs[0]
+
+
+def test_a_ride_goes_on_into_the_vehicles_next_trip(tmp_path):
+    through = {"R/r//bus": "A 07:00, B 07:05>07:25, C 07:30", "S/s//bus": "C 07:45, G 07:50"}
+    files = feeds.tables(through | {"T/t": "G 08:15, J 08:30"}, STOPS)
+    network = feeds.network(tmp_path, files)
+    assert trips(taps("07:00 A R, 17:00 G T"), network) == {"AG": 1}
+    # The dwell and the layover are no part of the wait for T.
+    assert trips(taps("07:00 A R, 08:15 G T, 17:00 J T"), network, chain_wait=30) == {"AJ": 1}
+
+
 def test_an_id_for_cash_is_no_card(town):
     cash = taps(", ".join(f"07:{minute:02} {'AB'[minute % 2]} R" for minute in range(50)))
     cash["card_id"] = "0"
@@ -174,6 +191,24 @@ def test_what_cannot_be_chained_gets_advice_that_works(town):
     own = day.rename(columns={"card_id": "Serial"}).assign(operator=["ours", "ours"])
     options = {"matrix_columns": {"card_id": "Serial"}}
     assert trips(own, town, **options) == {"AC": 1}
+    with pytest.raises(InputError, match=r"--matrix-where.*operator has 'ours'"):
+        trips(own, town, **options, matrix_where={"operator": "theirs"})
+    assert trips(own, town, **options, matrix_where={"operator": "ours"}) == {"AC": 1}
+    foreign = day.set_axis(["Karte", "Wann", "Wo", "Linie"], axis="columns")
+    with pytest.raises(InputError, match="for taps, card_id, timestamp and stop_id"):
+        trips(foreign, town)
+    names = {"card_id": "Karte", "timestamp": "Wann", "stop_id": "Wo"}
+    assert trips(foreign, town, matrix_columns=names) == {"AC": 1}
+    paired = day.rename(columns={"stop_id": "origin"}).assign(destination="D")
+    with pytest.raises(InputError, match="stop_id=NAME and exit_stop_id=NAME"):
+        trips(paired, town)
+    names = {"stop_id": "origin", "exit_stop_id": "destination"}
+    assert trips(paired, town, matrix_columns=names) == {"AD": 1}
+    saturday = taps("07:00 A R, 17:00 C R", day="2024-03-09")
+    with pytest.raises(InputError, match="--count-days all"):
+        trips(saturday, town)
+    every_day = CountOptions(count_days="all")
+    assert len(read_trips(saturday, town, MatrixOptions(), every_day, Notes()).trips) == 1
     renamed = day.replace({"stop_id": {"A": "first"}})
     with pytest.raises(InputError, match="--count-aliases"):
         trips(renamed, town)
@@ -235,9 +270,17 @@ def test_card_ids_reach_no_output_log_or_leftover_file(tmp_path, monkeypatch, ca
         said += [
             pd.read_parquet(file).to_csv() if file.suffix == ".parquet" else file.read_text("utf-8")
         ]
-    for bad in (cards.assign(timestamp="soon"), cards.rename(columns={"timestamp": "x"})):
+    assert transit_od.assign(**run, demand=cards).summary["chaining"]["journeys"] == 3
+    cards.to_csv(tmp_path / "bare.csv", index=False, header=False)
+    for bad in (
+        {"demand": cards.assign(timestamp="soon")},
+        {"demand": cards.rename(columns={"timestamp": "x"})},
+        {"demand": cards, "matrix_where": {"card_id": "none"}},
+        {"demand": tmp_path / "bare.csv"},
+    ):
         with pytest.raises(InputError) as caught:
-            transit_od.assign(**run, demand=bad)
+            transit_od.assign(**run, **bad)
         said.append(str(caught.value))
+    assert "has no header. Add a first row" in said[-1]
     assert not any("secret" in text for text in said)
     assert not list((tmp_path / "temporary").iterdir())

@@ -50,7 +50,7 @@ def assignment_alone(network: Network, settings: Settings, notes: Notes) -> Find
         "trips": trips,
         "settings": choosing.settings,
     }
-    figures |= choosing.carried_figures(fit.edge_flow)
+    figures |= matrix.figures | choosing.carried_figures(fit.edge_flow)
     edges = _edges(network).assign(flow=fit.edge_flow)
     return Findings({"od": od, **tables, "edges": edges}, figures, outcome.parts)
 

@@ -47,12 +47,14 @@ class Lines:
         railways = network.routes["route_id"][network.routes["route_type"].isin(_GATED_TYPES)]
         self.gated = segments["route_id"].isin(railways).to_numpy() | all_gated
         self._minutes = segments["travel_time_min"].to_numpy(float)
+        self._dwell_min = segments["dwell_min"].to_numpy(float)
         self._alights = np.isin(
             np.arange(len(segments)), edges["segment"][edges["kind"] == "alight"]
         )
         opens = segments["position"].to_numpy() == 0
         self._line = np.cumsum(opens) - 1
         self._bounds = np.append(np.flatnonzero(opens), len(segments))
+        self._next = _next_lines(network, pd.Index(segments["line_id"][opens]))
         self._leaving = defaultdict(list)
         for segment in np.unique(edges["segment"][edges["kind"] == "board"]):
             for place in {self.tail[segment], self.station[self.tail[segment]]}:
@@ -71,13 +73,18 @@ class Lines:
         """Return the rides of those who board some segments, and stay on the vehicle."""
         rides: list[Options] = [(boarded[:0], boarded[:0], self._minutes[:0])]
         for segment in boarded:
-            first, end = self._bounds[self._line[segment] : self._line[segment] + 2]
-            ridden = np.arange(segment, end)
-            if self.station[self.head[end - 1]] == self.station[self.tail[first]]:  # A loop.
+            line = self._line[segment]
+            first, end = self._bounds[line : line + 2]
+            ridden, (onward, layover_min) = np.arange(segment, end), self._next.get(line, (line, 0))
+            if onward != line:
+                ridden = np.append(ridden, np.arange(*self._bounds[onward : onward + 2]))
+            elif self.station[self.head[end - 1]] == self.station[self.tail[first]]:  # A loop.
                 ridden = np.append(ridden, np.arange(first, segment))
+            stands_min = self._dwell_min[ridden] + layover_min * (ridden == end - 1)
+            minutes = np.cumsum(self._minutes[ridden] + stands_min) - stands_min
             off = self._alights[ridden]
             origin = np.full(off.sum(), self.tail[segment])
-            rides.append((origin, self.head[ridden][off], np.cumsum(self._minutes[ridden])[off]))
+            rides.append((origin, self.head[ridden][off], minutes[off]))
         origin, destination, minutes = map(np.concatenate, zip(*rides, strict=True))
         return origin, destination, minutes
 
@@ -104,3 +111,13 @@ class Lines:
         least = links["time_min"].clip(lower=_LEAST_MIN).groupby(ends).min()
         tails, heads = (least.index.get_level_values(n).to_numpy(np.int32) for n in (0, 1))
         return csr_array((least.to_numpy(), (tails, heads)), shape=(len(self._ids),) * 2)
+
+
+def _next_lines(network: Network, line_ids: pd.Index) -> dict[int, tuple[int, float]]:
+    """Return the line that half or more of each line's trips go on as, and the layover."""
+    links = network.continuations.groupby(["line_id", "next_line_id"])["layover_min"]
+    links = links.agg(["size", "mean"]).reset_index().sort_values("size", kind="stable")
+    trips = network.visits.groupby("line_id")["trip_id"].nunique()
+    links = links[2 * links["size"].to_numpy() >= trips[links["line_id"]].to_numpy()]
+    line, onward = (line_ids.get_indexer(links[end]) for end in ("line_id", "next_line_id"))
+    return dict(zip(line, zip(onward, links["mean"], strict=True), strict=True))
