@@ -79,6 +79,16 @@ def test_a_count_that_no_trip_crosses_is_left_out_and_reported():
     assert "edge 1" in notes.warnings[0]
 
 
+@pytest.mark.parametrize(
+    ("riders", "hard", "warned"), [(2, False, False), (2, True, True), (50, False, True)]
+)
+def test_a_few_riders_where_no_trip_goes_are_ordinary_unless_counts_are_hard(riders, hard, warned):
+    problem = problem_of([(0, 1), (1, 2)], [(0, 1, 200, {0: 1.0})], {0: 210, 1: riders})
+    notes = Notes()
+    solve(problem, ModelOptions(hard_counts=hard), notes=notes)
+    assert bool(notes.warnings) == warned
+
+
 def test_no_answer_is_returned_unverified(monkeypatch):
     def faulty(*arguments):
         solution = solvers.solve_model(*arguments)

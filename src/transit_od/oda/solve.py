@@ -18,6 +18,9 @@ from transit_od.oda.solvers import check_solver, solve_model
 from transit_od.oda.verify import verify
 from transit_od.options.model import ModelOptions
 
+FEW_RIDERS = 0.05
+"""Counts that no trip crosses are ordinary while they hold no more than this share of riders."""
+
 
 @dataclass(frozen=True)
 class Update:
@@ -53,7 +56,7 @@ def solve(
     check_solver(options)
     limits = Limits(time.monotonic() + options.time_limit, options.gap, threads, options.seed)
     crossed = crossed_counts(problem, options)
-    _warn_of_uncrossed(problem.counts, crossed, notes)
+    _warn_of_uncrossed(problem.counts, crossed, 0.0 if options.hard_counts else FEW_RIDERS, notes)
     problem = replace(problem, counts=problem.counts.select(crossed))
     options = with_growth(problem, options)
     model = build_model(problem, options, trust)
@@ -102,9 +105,9 @@ def crossed_counts(problem: Problem, options: ModelOptions) -> Bools:
     return problem.counts.matrix @ problem.routes.open_edges(may_travel, problem.edge_count) > 0
 
 
-def _warn_of_uncrossed(counts: Counts, crossed: Bools, notes: Notes) -> None:
+def _warn_of_uncrossed(counts: Counts, crossed: Bools, allowed: float, notes: Notes) -> None:
     missed = np.flatnonzero(~crossed & (counts.observed > 0))
-    if len(missed):
+    if counts.observed[missed].sum() > allowed * counts.observed.sum():
         names = "; ".join(counts.names[row] for row in missed[:3])
         notes.warn(
             f"No trip of the matrix crosses {len(missed):,} of the counts above zero, so they are "
