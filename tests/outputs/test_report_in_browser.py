@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.outputs.made_up import HOSTILE, made_up_result, without_network
+from tests.samples import result_of
 from transit_od.outputs.report import render_report
 
 playwright = pytest.importorskip("playwright.sync_api", reason="needs the test extra (Playwright)")
@@ -137,6 +138,15 @@ def test_the_route_picker_shows_each_branch_with_its_counts(open_report):
     expect(page.locator("#map-route option:checked")).to_have_text("<i>Ring</i>")
     page.get_by_label("Next route").click()
     expect(page.locator(".profile")).to_have_count(3)
+
+
+def test_a_comparison_opens_on_the_change_and_on_the_route_that_changes_most(open_report):
+    result = result_of("compare")
+    routes = result.routes.set_index("route_long_name")
+    most = (routes["boardings_after"] - routes["boardings_before"]).abs().idxmax()
+    page = open_report(result)
+    expect(page.locator("#route option:checked")).to_contain_text(most)
+    expect(page.locator("#map-legend")).to_contain_text("fewer")
 
 
 def test_a_report_without_a_network_switches_its_baseline(open_report):

@@ -38,9 +38,10 @@ def failure_warnings(failures: Figures) -> Iterator[str]:
         )
     if (places := failures["places"])["size"]:
         worst = places["worst"][0]
+        share = f", with {percent(places['share'])} of the counted riders" * bool(places["share"])
         yield (
-            f"{plural(places['size'], 'counted place')} went unfitted, with "
-            f"{percent(places['share'])} of the counted riders. The worst is {worst['name']}: "
+            f"{plural(places['size'], 'counted place')} went unfitted{share}. "
+            f"The worst is {worst['name']}: "
             f"{riders(worst['observed'])} counted and {riders(worst['after'])} modelled. Check "
             "those counts, and that the reference and the network have those riders' journeys."
         )

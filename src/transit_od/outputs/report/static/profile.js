@@ -104,7 +104,9 @@ function routeOptions() {
 function startProfiles() {
   const picker = byId("route");
   const show = () => showRoute(Number(picker.value));
-  const boardings = DATA.network.routes.boardings_after;
+  // An update opens on its busiest route, and a comparison on the one that changes most.
+  const { boardings_before: before, boardings_after: after } = DATA.network.routes;
+  const boardings = DATA.counts ? after : after.map((value, route) => Math.abs(value - before[route]));
   picker.append(...routeOptions());
   picker.value = Math.max(0, boardings.indexOf(largest(boardings)));
   picker.addEventListener("change", show);
