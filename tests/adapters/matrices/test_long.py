@@ -52,6 +52,13 @@ def test_rows_are_added_across_nothing_unknown(read):
         rows("start_time,end_time,trips", "07:00,07:30,9", "07:30,09:00,150", "09:00,15:00,9"),
         rows("hour,fare,trips", "7,a,60", "7,b,40", "8,a,100", "9,a,1"),
         rows("0700-0730,0730-0800,0800-0900,Total", "9,50,100,159"),
+        rows("06:00,07:00,8:00 AM,09:00:00,Total", "9,100,100,9,218"),
+        rows(
+            "Day of Week,Hour of Day,Timestamp,trips",
+            "Friday,7,02/23/2024 07:00:00 AM,100",
+            "Friday,8,02/23/2024 08:00:00 AM,100",
+            "Saturday,8,02/24/2024 08:00:00 AM,9",
+        ),
         rows("date,hour,trips", "2019-02-01,7,200", "2019-02-02,8,9", "2019-02-04,8,200"),
         rows(
             "timestamp,trips", "2019-02-01 07:00,200", "2019-02-02 08:00,9", "2019-02-04 08:00,200"
@@ -80,6 +87,10 @@ def test_periods_that_do_not_fit_the_window(read):
     long = rows("period,trips", "06:00-10:00,80", "10:00-15:00,9")
     assert read.advised(long) == read(long, window="06:00-10:00") == {"AB": 80}
     assert read.advised(rows("hour,trips", "16,5", "17,6")) == {"AB": 5}
+    assert read(rows("hour,trips", "16,5")) == {"AB": 5}
+    assert "--matrix-where hour=16" in read.notes.warnings[0]
+    assert read(rows("hour,trips", "16,5"), matrix_where={"hour": 16}) == {"AB": 5}
+    assert not read.notes.warnings
     weekend = rows("date,trips", "2024-02-17,30", "2024-02-18,10")
     assert "--matrix-divide-by 2." in read.error(weekend)
     assert read(weekend, matrix_divide_by=2) == {"AB": 20}

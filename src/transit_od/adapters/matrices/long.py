@@ -124,11 +124,10 @@ def _columns_of_trips(
     if weighted:
         return {}
     others = [name for name in table.frame.columns if name not in ends]
-    starts, endings = periods.spans(table.headers[name] for name in others).T
+    starts, lasts = periods.column_periods([table.headers[name] for name in others])
     if when and (timed := ~np.isnan(starts)).sum() > 1:
-        lasts = periods.lengths(starts[timed], endings[timed])
-        shares = periods.in_window(starts[timed], lasts, when.window)
-        if shares.any() and periods.divisible(shares, lasts).all():
+        shares = periods.in_window(starts[timed], lasts[timed], when.window)
+        if shares.any() and periods.divisible(shares, lasts[timed]).all():
             names = np.array(others)[timed].tolist()
             return {name: share for name, share in zip(names, shares, strict=True) if share}
     unchosen = [name for name in others if name not in chosen]

@@ -22,6 +22,7 @@ STARTS = (
 )
 ENDINGS = ("end_time", "period_end", "to_time")
 DATES = ("service_date", "date", "business_date", "travel_date")
+_DATED = ("timestamp", "datetime", "date_time")
 
 _CLOCK = r"(\d{1,2})(?:[:.h]?([0-5]\d))?(?::[0-5]\d)?\s*(?:([ap])\.?m\.?)?"
 _RANGE = re.compile(rf"(?i){_CLOCK}\s*(?:[-–—_]|to)\s*{_CLOCK}")
@@ -57,6 +58,16 @@ def spans(labels: Iterable[str]) -> Floats:
     return np.array(ends, dtype=float).reshape(-1, 2)
 
 
+def column_periods(labels: Collection[str]) -> tuple[Floats, Floats]:
+    """Return the start and the length of columns such as 07:00-07:15, or 07:00. Others get NaN."""
+    starts, ends = spans(labels).T
+    if np.isnan(starts).all():
+        starts = spans(f"{label}-0" if ":" in label else "" for label in labels)[:, 0]
+        if (timed := ~np.isnan(starts)).any():
+            ends[timed] = starts[timed] + until_next(starts[timed])
+    return starts, lengths(starts, ends)
+
+
 def lengths(starts: Floats, ends: Floats) -> Floats:
     """Return how long periods last. One may pass midnight, or end at 07:59 for 08:00."""
     lasts = (ends - starts - 1) % DAY_S + 1
@@ -90,7 +101,8 @@ def row_shares(
     keys = pd.DataFrame(index=table.frame.index)
     if when is None:
         return Shares(share, keys)
-    column = next((c for c in (*HOURS, *STARTS) if c in table and _holds_times(table, c)), None)
+    timed = [c for c in (*HOURS, *STARTS) if c in table and _holds_times(table, c)]
+    column = timed[0] if timed else None
     days, day_column = None, next((name for name in DATES if name in table), None)
     if column is not None and column not in chosen:
         starts, lasts = _periods(table, column, when, records)
@@ -98,6 +110,15 @@ def row_shares(
         if len(np.unique(starts % DAY_S)) > 1:
             share = in_window(starts, lasts, when.window)
             _check_periods(table, column, share, lasts)
+        elif not in_window(starts, lasts, when.window).any():
+            period = table.text(column).iloc[0]
+            table.notes.warn(
+                f"{table.name}: its only {column}, {period!r}, is not in the window, but was taken "
+                f"whole. Check --window, or give {where_flag(column, period)} if that is meant."
+            )
+        if column in HOURS and day_column is None and (dated := set(timed) & set(_DATED)):
+            column = min(dated)  # Beside an hour, a timestamp still tells the day.
+            starts = _periods(table, column, when, records)[0]
         if (starts > CLOCK_ONLY).all():
             days, day_column = starts // DAY_S, column
     if days is None and day_column and not records and table.frame[day_column].nunique() > 1:
