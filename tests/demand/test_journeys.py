@@ -216,6 +216,14 @@ def test_what_cannot_be_chained_gets_advice_that_works(town):
     assert len(read_trips(renamed, town, MatrixOptions(), counts, Notes()).trips) == 1
 
 
+def test_an_unknown_action_is_named_and_its_alias_is_followed(town):
+    cards, notes = taps("07:00 A R - in, 17:00 C R - in", "07:00 A R - ein"), Notes()
+    assert trips(cards, town, notes) == {"AC": 1}
+    assert "--count-aliases THEIRS=in" in notes.warnings[0]
+    counts = CountOptions(count_aliases={"ein": "in"})
+    assert read_trips(cards, town, MatrixOptions(), counts, Notes()).trips["trips"].sum() == 2
+
+
 def test_a_survey_with_routes_and_times_is_not_taken_for_taps(town):
     survey = {
         "origin": "A",

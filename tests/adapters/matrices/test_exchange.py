@@ -104,6 +104,21 @@ def test_faults_are_named(read, text, cause):
     assert cause in read.error(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "advice", "old", "new"),
+    [
+        ("$O\n" + BARE, "begin the file with $ON", "$O", "$ON"),
+        ("$O\n" + BARE, "Add them", "$O", "$O\n7.00 9.00\n1"),
+        (f"$ON\n{BARE}checked twice\n", "begin a comment with *", "checked", "* checked"),
+        (f"{EMME}all done\n", "begin a comment with c", "all done", "c all done"),
+        ("x,2,0\n" + BARE, "add a header", "x,", "origin,destination,trips\nx,"),
+    ],
+)
+def test_advice_to_edit_a_file_works(read, text, advice, old, new):
+    assert advice in read.error(text)
+    assert read(text.replace(old, new)) == TRIPS
+
+
 def test_a_package_file_has_no_rows_to_choose_but_can_be_divided(read):
     assert "Leave out --matrix-where" in read.error(V, matrix_where={"period": "AM"})
     assert read(V, matrix_divide_by=20, transpose=True) == {"21": 3, "31": 7, "32": 5}

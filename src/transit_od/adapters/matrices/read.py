@@ -149,8 +149,8 @@ def _read_tabular(
             f"{grids[0].name} has no column {' or '.join(map(repr, missing or ENDS))}, nor the "
             "same places down its side as along its top. Its columns are "
             f"{some(found.frame.columns, 12)}. Name them with --matrix-columns, as in "
-            "origin=Start (for taps, card_id, timestamp and stop_id), or label a square matrix. A "
-            "table of over three columns needs a header."
+            "origin=Start (for taps, card_id, timestamp and stop_id), or label a square matrix. "
+            "If those are no names but a row of data, add a header."
         )
     grid = first_sheet(fitting, notes, "--matrix-sheet")
     if _is_long(grid, options):

@@ -22,6 +22,8 @@ from transit_od.notes import Notes
 HIGHEST_ZONE = 2**31 - 1
 _FORMAT = r"\$(?P<form>VISION|B[IKL]|[VOES])(?P<flags>[MNR]*)"
 _FORMAT_LINE = rf'(?im)^[ \t"]*{_FORMAT}([;,\t ]+[a-z]\d+)*[;,\t "]*$'
+_HEADING_GAP = r"[\s;]+|(?<=\.\d\d),|,(?=\d+,\d+(?:\.|$))"
+"""A comma parts fields only where it cannot be a decimal mark."""
 _AGAIN = "Save it from Visum again, as format V or O."
 
 
@@ -48,7 +50,7 @@ def read_visum(
     body = body[~body.str.startswith("*")].iloc[int("M" in flags) :]
     factor = 1.0
     if "N" not in flags:
-        heading = [re.split(r"[\s;]+|(?<=\.\d\d),", line) for line in body.iloc[:2]]
+        heading = [re.split(_HEADING_GAP, line) for line in body.iloc[:2]]
         if len(heading) < 2 or len(heading[0]) > 2 or len(heading[1]) != 1:
             raise InputError(
                 f"{name}: after ${form}{flags} come a line with two times and a line with the "
