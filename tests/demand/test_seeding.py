@@ -120,6 +120,29 @@ def test_riders_who_sit_out_a_dwell_neither_leave_nor_arrive(tmp_path):
     assert not seed(net, {"AC": 300}, rows)["seeded"].any()
 
 
+def test_riders_of_a_last_resort_neither_leave_nor_arrive(tmp_path):
+    net = feeds.network(tmp_path, feeds.tables({"R/t": "A 08:55, B 09:05, C 09:10"}))
+    rows = [("load", "A", "B", 300), ("load", "B", "C", 300)]
+    assert net.segments["trips"].tolist() == [1, 0]
+    assert not seed(net, {"AC": 300}, rows)["seeded"].any()
+
+
+def test_miscounted_riders_who_sit_through_a_spur_make_no_new_place(tmp_path):
+    net = towns.network(tmp_path, R="ABFBC")
+    rows = [("load", "B", "F", 1000), ("load", "F", "B", 900)]
+    assert not seed(net, {"AC": 950, "AB": 100}, rows)["seeded"].any()
+
+
+@pytest.mark.parametrize(("apart", "new"), [(500, set()), (1500, {"X", "Y"})])
+def test_loads_that_end_within_a_long_walk_of_another_route_are_a_change(tmp_path, apart, new):
+    stops = {"A": (0, 0), "X": (2000, 0), "Y": (2000 + apart, 0), "B": (6000, 0)}
+    net = towns.network(tmp_path, stops, R="AX", S="YB")
+    rows = [("load", "A", "X", 300), ("load", "Y", "B", 300)]
+    notes = Notes()
+    seed(net, {"AB": 300}, rows, notes)
+    assert {stop for stop in "XY" if f"'{stop}'" in " ".join(notes.warnings)} == new
+
+
 def test_a_transfer_point_is_left_alone(tmp_path):
     net = towns.network(tmp_path, R="AX", S="XB")
     rows = [("boardings", "X", None, 300), ("alightings", "X", None, 300), ("load", "A", "X", 150)]

@@ -142,8 +142,9 @@ def _edge_flows(edges: StopEdges, counts: Counts) -> tuple[Floats, Ints]:
     entries = pd.Series(row[local][widest_first], index=edge[local][widest_first])
     finest = entries[~entries.index.duplicated(keep="last")]
     owner[finest.index] = finest.to_numpy()
-    a_vehicle = counts.observed / np.maximum(counts.matrix @ edges.service, 1e-9)
-    return np.append(a_vehicle, np.nan)[owner] * edges.service, owner
+    service = np.maximum(edges.service, 1e-6)  # A last resort has riders, but no vehicle.
+    a_vehicle = counts.observed / np.maximum(counts.matrix @ service, 1e-9)
+    return np.append(a_vehicle, np.nan)[owner] * service, owner
 
 
 def _load_changes(edges: StopEdges, load: Floats, owner: Ints) -> Floats:
