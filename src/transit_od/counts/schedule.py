@@ -62,7 +62,8 @@ def calls_of(network: Network, trip_ids: pd.Series) -> pd.DataFrame:
         rows["runs"] = runs_in_window(rows, feed.frequencies, *network.window)
         leaves = rows["trip_id"].duplicated(keep="last")
         if rows["runs"][leaves].any():
-            more = build_lines(rows, feed.trips, network.window, unsaid).visits
+            marked = bool(network.feed_names)
+            more = build_lines(rows, feed.trips, network.window, unsaid, marked).visits
             visits = pd.concat([visits, more])
     in_window = visits.groupby("trip_id")["runs"].transform("any")
     return visits[in_window.to_numpy(bool)].reset_index(drop=True)

@@ -67,7 +67,7 @@ def build_network(
     feed_names = tuple(feed_names) if len(feed_names) > 1 else ()
     all_stops = locate_stops(feed, notes)
     day = timetable_with_runs(feed, date, window, all_stops, notes)
-    lines = build_lines(day.rows, feed.trips, window, notes)
+    lines = build_lines(day.rows, feed.trips, window, notes, bool(feed_names))
     segments, visits, trips = lines
     for name in feed_names or [None]:
         if name is None or segments["route_id"].str.startswith(f"{name}:").any():

@@ -36,9 +36,12 @@ class Lines(NamedTuple):
 
 
 def build_lines(
-    rows: pd.DataFrame, trips: pd.DataFrame, window: tuple[int, int], notes: Notes
+    rows: pd.DataFrame, trips: pd.DataFrame, window: tuple[int, int], notes: Notes, marked: bool
 ) -> Lines:
-    """Group a timetable with ``runs`` into lines, and give each segment its headway and times."""
+    """Group a timetable with ``runs`` into lines, and give each segment its headway and times.
+
+    ``marked`` says that every id begins with the name of its feed.
+    """
     calls, call_of_row = _merge_repeated_stops(rows, notes)
     first = trip_starts(calls)
     last, trip = np.roll(first, -1), np.cumsum(first) - 1
@@ -47,7 +50,7 @@ def build_lines(
     calls["drop_off"] &= ~first
     trips = trips.set_index("trip_id").loc[calls["trip_id"][first]].reset_index()
     trips["direction_id"] = trips["direction_id"].astype("string")
-    trips["line_id"] = _line_ids(calls, trips)
+    trips["line_id"] = _line_ids(calls, trips, marked)
     calls["line_id"] = trips["line_id"].array.take(trip)
 
     stands = (calls["departure_s"] - calls["arrival_s"] >= _DOORS_OPEN_S) | last
@@ -96,7 +99,7 @@ def _merge_repeated_stops(rows: pd.DataFrame, notes: Notes) -> tuple[pd.DataFram
     return calls, call
 
 
-def _line_ids(calls: pd.DataFrame, trips: pd.DataFrame) -> pd.Series:
+def _line_ids(calls: pd.DataFrame, trips: pd.DataFrame, marked: bool) -> pd.Series:
     """Name each trip's line by what it is, so that the name holds on every date and window."""
     rules = (calls["pickup"].to_numpy() + 2 * calls["drop_off"].to_numpy()).astype(np.int64)
     codes = 4 * calls["stop"].to_numpy(np.int64) + rules
@@ -107,7 +110,8 @@ def _line_ids(calls: pd.DataFrame, trips: pd.DataFrame) -> pd.Series:
     for span in map(slice, starts, np.append(starts[1:], len(calls))):
         key = codes[span].tobytes()
         if key not in known:
-            text = "\n".join(map("{} {}".format, stop_ids[span], rules[span]))
+            own = [stop.partition(":")[2] for stop in stop_ids[span]] if marked else stop_ids[span]
+            text = "\n".join(map("{} {}".format, own, rules[span]))
             known[key] = hashlib.blake2s(text.encode(), digest_size=5).hexdigest()
         patterns.append(known[key])
     direction = (":" + trips["direction_id"]).fillna("")

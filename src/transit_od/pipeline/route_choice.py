@@ -78,7 +78,8 @@ def carried(network: Network, settings: Settings, notes: Notes) -> Choosing:
         return Choosing.plain(network, options)
     given = {name: value for name, value in settings.values().items() if name in settings.given}
     with timed("network", "Carrying the route choice over"):
-        choice = RouteChoice.of(_stored(options.route_choice)).overridden(given)
+        stored = _with_feed_name(_stored(options.route_choice), network)
+        choice = RouteChoice.of(stored).overridden(given)
         network = priced(network, choice.costs)
         pulls, known = pulls_on(network, choice.pulls, settings.threads)
     if not known.any():
@@ -120,6 +121,17 @@ def route_choice_table(choosing: Choosing, unpulled: Problem, fit: Fit) -> pd.Da
     pulls = fit_pulls(choosing.network, unpulled, fit.demand, fit.edge_flow, guess)
     options = choosing.options
     return RouteChoice(choosing.learned.costs, options.assignment, options.detour, pulls).table()
+
+
+def _with_feed_name(table: pd.DataFrame, network: Network) -> pd.DataFrame:
+    """Spell the ids of one feed as a network of several does, as when a plan adds a feed."""
+    known = {"route_id": network.routes["route_id"], "stop_id": network.stops["stop_id"]}
+
+    def found(mark: str) -> int:
+        return sum((mark + table[column]).isin(ids).sum() for column, ids in known.items())
+
+    mark = max(["", *(f"{name}:" for name in network.feed_names)], key=found)
+    return table.assign(**{column: mark + table[column] for column in (*known, "to_stop_id")})
 
 
 def _stored(source: Any) -> pd.DataFrame:
