@@ -146,6 +146,15 @@ def test_riders_who_use_another_stop_of_the_same_place_are_no_failure(place):
     assert evidence(result, ReportOptions())["failures"]["places"]["size"] == 0
 
 
+@pytest.mark.parametrize(("elsewhere", "failures"), [(20, 1), (280, 0)])
+def test_a_zones_riders_may_be_modelled_at_its_uncounted_stops(elsewhere, failures):
+    count = ("entries", "B", None, None, None, "fit", 0, 300, 0, 0, 20)
+    result = made_up_result(counts=[count], cells=STEADY)
+    result.zones = gpd.GeoDataFrame({"zone_id": ["A", "C"]}, geometry=[*map(point, "BD")])
+    result.stops["origins_after"] = result.stops["stop_id"].map({"B": 20, "F": elsewhere})
+    assert evidence(result, ReportOptions())["failures"]["places"]["size"] == failures
+
+
 def test_a_route_that_no_matrix_explains_is_named_with_its_worst_count():
     rows = [
         *counts("fit", 9000, 9000, observed=9000),

@@ -4,7 +4,7 @@ import gtfs_kit
 import pytest
 
 import transit_od
-from tests.samples import TOWN, town
+from tests.samples import SPIESS_FLORIAN, TOWN, town
 from transit_od.outputs.report import render_report
 
 
@@ -29,12 +29,25 @@ def test_an_assignment_says_how_much_was_carried_and_at_what_costs(planned):
     assert difference.summary["warnings"] == []
 
 
+def test_a_plan_may_add_a_feed_beside_todays():
+    feeds = {"far": SPIESS_FLORIAN.parent / "gtfs", "today": TOWN.parent / "gtfs.zip"}
+    planned = transit_od.assign(TOWN, gtfs=feeds, demand=town(), route_choice=town())
+    assert planned.summary["route_choice"]["segments_carried"] == len(town().segments)
+    segments = transit_od.compare(town(), planned).segments
+    moved = (segments["load_after"] - segments["load_before"]).abs().sum()
+    assert moved < 0.02 * segments["load_before"].sum()
+
+
 def test_a_comparison_with_a_plain_assignment_warns_even_at_the_same_costs():
     learned = town().summary["settings"]
     costs = {name: learned[name] for name in learned["learned"]}
     plain = transit_od.assign(TOWN, demand=town(), **costs)
     (warning,) = transit_od.compare(town(), plain).summary["warnings"]
     assert "choose their routes differently" in warning
+
+
+def test_the_town_gets_no_warning_with_counts_withheld():
+    assert town().summary["warnings"] == []
 
 
 def test_a_notebook_shows_the_maps_of_the_report():

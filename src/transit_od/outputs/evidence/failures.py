@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from transit_od.arrays import Floats
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence.change import LARGEST, pair_records
 from transit_od.outputs.evidence.measures import Figures, geh, ratio
@@ -12,9 +13,16 @@ from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import Tables, floats, scored_counts, texts
 from transit_od.wording import percent, plural, riders
 
-MISSED_BY = 2.0
-"""A place is unfitted if its modelled riders are this many times too few or too many."""
+MISSED_BY, ZONE_MISSED_BY = 2.0, 3.0
+"""A place is unfitted if its modelled riders are this many times too few or too many. A zone is
+allowed more, since a stop near its edge has riders of the next zone too."""
 _WHERE = ["group", "segment_id", "stop_id", "route_id"]
+_AT_STOPS = {
+    "boardings": "boardings",
+    "alightings": "alightings",
+    "entries": "origins",
+    "exits": "destinations",
+}
 
 
 def failure_figures(result: Tables, options: ReportOptions, names: Names) -> Figures:
@@ -58,19 +66,25 @@ def _cells(od: pd.DataFrame, factor: float, names: Names) -> Figures:
 
 
 def _places(result: Tables, options: ReportOptions, names: Names) -> Figures:
-    """Add up each place's counts of each kind, those that no trip crosses included."""
+    """Add up each place's counts of each kind, those that no trip crosses included.
+
+    A matrix cannot tell the stops of one zone or station apart, so they are judged together.
+    """
     counts = result.counts[(result.counts["role"] != "validation") & result.counts["after"].notna()]
     if "observation" in counts:
         counts = counts.drop_duplicates("observation")
     table = pd.DataFrame({key: texts(counts, key) for key in (*_WHERE, "kind")}, dtype=object)
     table["route_id"] = table["route_id"].where(table["stop_id"] == "", "")
-    place = _place_of_stops(result)
+    zones = _zone_of_stops(result)
+    place = zones or _station_of_stops(result)
     table["stop_id"] = [place.get(stop, stop) for stop in table["stop_id"]]
     table = table.assign(observed=floats(counts, "observed"), after=floats(counts, "after"))
     places = table.groupby([*_WHERE, "kind"], as_index=False).sum()
     observed, after = floats(places, "observed"), floats(places, "after")
     score = geh(observed, after) / (result.summary.get("window_hours") or 1) ** 0.5
-    far = np.maximum(observed, after) > MISSED_BY * np.minimum(observed, after)
+    rest = _uncounted_in_zones(places, result, zones)
+    factor = ZONE_MISSED_BY if zones else MISSED_BY
+    far = np.maximum(observed, after) + rest > factor * (np.minimum(observed, after) + rest)
     rows = np.flatnonzero(far & (score > options.report_geh))
     worst = places.iloc[rows[np.argsort(-score[rows], kind="stable")[:LARGEST]]]
     named = names.counts(worst.assign(stop_id=worst["stop_id"].map(names.place)))
@@ -106,13 +120,27 @@ def _routes(result: Tables, names: Names) -> Figures:
     return {"size": len(routes), "worst": worst}
 
 
-def _place_of_stops(result: Tables) -> dict[str, str]:
-    """Return each stop's zone or station, for a matrix cannot tell the stops of one place apart."""
+def _uncounted_in_zones(places: pd.DataFrame, result: Tables, zones: dict[str, str]) -> Floats:
+    """Return the modelled riders of each row's zone and kind that its counts do not cover."""
+    whole = np.zeros(len(places))
+    for kind, measure in _AT_STOPS.items() if zones else ():
+        flows = pd.Series(floats(result.stops, f"{measure}_after"))
+        totals = flows.groupby(result.stops["stop_id"].map(zones).to_numpy()).sum()
+        whole += places["stop_id"].map(totals).where(places["kind"] == kind).fillna(0.0).to_numpy()
+    return np.maximum(whole - floats(places, "after"), 0.0)
+
+
+def _zone_of_stops(result: Tables) -> dict[str, str]:
+    """Return each stop's nearest zone, if the matrix is between zones."""
     stops, zones = result.stops, result.zones
-    if stops is None:
+    if zones is None or not zones["zone_id"].isin(result.od["origin"]).any():
         return {}
-    if zones is not None and zones["zone_id"].isin(result.od["origin"]).any():
-        stop, zone = zones.sindex.nearest(stops.geometry, return_all=False)
-        return dict(zip(stops["stop_id"].iloc[stop], zones["zone_id"].iloc[zone], strict=True))
+    stop, zone = zones.sindex.nearest(stops.geometry, return_all=False)
+    return dict(zip(stops["stop_id"].iloc[stop], zones["zone_id"].iloc[zone], strict=True))
+
+
+def _station_of_stops(result: Tables) -> dict[str, str]:
+    if (stops := result.stops) is None:
+        return {}
     pairs = zip(texts(stops, "stop_id"), texts(stops, "parent_station"), strict=True)
     return {stop: station for stop, station in pairs if station}
