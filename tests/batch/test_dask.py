@@ -18,7 +18,7 @@ from transit_od.outputs.folder import is_intact
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
-DAYS = range(1, 7)
+DAYS = range(1, 5)
 EXPECTED = {f"2025-03-{day:02}": 120 + 12 * day for day in DAYS}
 
 

@@ -46,6 +46,7 @@ def test_the_demo_ends_nearer_the_truth_and_can_be_run_again(tmp_path):
     old, new = (summary["accuracy"][f"rmse_{name}"] for name in ("reference", "estimate"))
     assert new < 0.8 * old
     assert f"{old:.2f} for the old matrix, {new:.2f} for the new" in done.stdout
+    assert summary["warnings"] == []
     od = pd.read_parquet(tmp_path / "od.parquet")
     assert (od["estimate"] % 1 == 0).all()
     assert gpd.read_parquet(tmp_path / "route_segments.parquet")["load_after"].max() > 0
@@ -169,11 +170,13 @@ def test_a_fault_of_our_own_is_status_1_and_changes_nothing(earlier, monkeypatch
     assert contents(earlier) == before
 
 
-def test_the_folder_is_checked_before_the_feed_is_read(tmp_path, monkeypatch):
+def test_the_folder_is_checked_before_the_feed_is_read(earlier, tmp_path, monkeypatch):
     monkeypatch.setattr(feed, "read_network", lambda *_: pytest.fail("the work began"))
-    (tmp_path / "report.html").write_text("mine")
-    done = run("update", SPIESS_FLORIAN, "--out", tmp_path)
-    assert (done.exit_code, "report.html was not written by" in done.stderr) == (2, True)
+    for name in contents(earlier).keys() - {"notes.txt", ".transit-od.json"}:
+        (tmp_path / name).write_text("mine")
+        done = run("update", SPIESS_FLORIAN, "--out", tmp_path)
+        assert (done.exit_code, f"{name} was not written by" in done.stderr) == (2, True)
+        (tmp_path / name).unlink()
     assert "needs --out" in run("update", SPIESS_FLORIAN).stderr
 
 
@@ -181,7 +184,7 @@ def test_inputs_may_live_in_the_output_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(SPIESS_FLORIAN.parent, tmp_path / "study"))
     inputs = contents(tmp_path / "study")
     for extra in (["--write-proportions"], []):
-        assert run("update", "scenario.toml", "--out", ".", *extra).exit_code == 0
+        assert run("assign", "scenario.toml", "--out", ".", *extra).exit_code == 0
     after = contents(tmp_path / "study")
     assert inputs.items() <= after.items()
     assert ("od.parquet" in after, "proportions.parquet" in after) == (True, False)

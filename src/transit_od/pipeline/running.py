@@ -168,6 +168,8 @@ def _planned_files(settings: Settings) -> list[str]:
     if command in ("update", "assign"):
         tables.append("proportions" if output.write_proportions else "riders")
         tables += ["desire_lines"] if output.desire_lines else []
+    if command in ("update", "solve") and output.ranges and settings.method.method == "oda":
+        tables += ["trip_ends", "next_counts"] if command == "update" else ["trip_ends"]
     if settings.inputs.zones is not None and command != "counts":
         tables.append("zones")
     synthetic = command == "update" and settings.inputs.reference is None
