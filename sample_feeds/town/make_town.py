@@ -248,7 +248,7 @@ def true_flows(feed, zones, truth, rng):
     flows = 0.0
     for _ in range(RIDER_CLASSES):
         wait, penalty, walk = rng.lognormal(0, 0.25, 3) * [1.2, 4.0, 1.8]
-        options = NetworkOptions(0.5, penalty, 300, 1.25, 1.3, wait, walk)
+        options = NetworkOptions(boarding_penalty=penalty, wait_weight=wait, walk_weight=walk)
         points = shapely.get_coordinates(zones.centroid) + rng.normal(0, 130, (ZONES, 2))
         homes = zones.set_geometry(shapely.points(points), crs=GRID).to_crs("EPSG:4326")
         network = build_network(feed, DATE, WINDOW, options, Notes(), zones=homes)
