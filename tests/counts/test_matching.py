@@ -129,7 +129,7 @@ def test_most_ids_unknown_shows_both_sides(net):
         ("stop_id,pax\nA,1", r"no column 'count'.*'stop_id', 'pax'.*--count-columns"),
         ("place,count\nA,1", r"no column 'stop_id'"),
         ("kind,stop_id,count\nriders,A,1", r"row 1, column kind: 'riders' is no kind of count"),
-        ("trip_id,stop_id,count\nr1,A,1", r"rows by trip.*load=Onboard"),
+        ("trip_id,stop_id,count\nr1,A,1", r"rows by trip.*load=count"),
         ("stop_id,count\nA,", r"No count can be used.*no count in the row"),
         ("stop_id,count", r"No count can be used.*no rows"),
     ],

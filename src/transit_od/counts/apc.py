@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters.counts.raw import RawTable, refuse_flaws
-from transit_od.counts.accounting import OUTSIDE, USED, Ledger
+from transit_od.counts.accounting import OUTSIDE, UNMATCHED, USED, Ledger
 from transit_od.counts.apc_rows import VALUES, added_up, telling_columns, view_rows
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import NO_DAY
@@ -102,7 +102,7 @@ def _account(keys: pd.DataFrame, faults: pd.DataFrame, ledger: Ledger) -> None:
     rows = faults[["key", "fault", "how", "flaw", "rows"]].join(
         keys[["outcome", "reason"]], on="key"
     )
-    refuse_flaws(rows["flaw"][rows["outcome"] == USED])
+    refuse_flaws(rows["flaw"][rows["outcome"].isin([USED, UNMATCHED])])
     rows["reason"] = rows["how"].where(rows["outcome"] == USED).fillna(rows["reason"])
     own = rows["fault"].notna() & (rows["outcome"] == USED)
     ledger.add_all(rows[~own])

@@ -9,6 +9,7 @@ from transit_od.counts.accounting import OUT_OF_WINDOW, UNMATCHED, Ledger
 from transit_od.counts.context import Context
 from transit_od.counts.periods import SHORTEST_S
 from transit_od.counts.placing import platforms
+from transit_od.ids import some
 from transit_od.network.model import Network
 from transit_od.window import DAY_S, seconds
 
@@ -84,7 +85,7 @@ def find_trips(view: str, lost: pd.DataFrame, context: Context, ledger: Ledger) 
     spots = engine.frame(
         f"SELECT DISTINCT spot, {_SPOT} AS sequence FROM runs WHERE run IS NOT NULL ORDER BY ALL"
     )
-    _put_slots(spots, context, ledger)
+    strange = _put_slots(spots, context, ledger)
     apart = "clock - CASE WHEN by_start THEN starts ELSE passes END"
     apart = f"({apart} + {5.5 * DAY_S}) % {DAY_S} - {DAY_S / 2}"
     found = engine.frame(
@@ -108,10 +109,10 @@ def find_trips(view: str, lost: pd.DataFrame, context: Context, ledger: Ledger) 
         QUALIFY row_number() OVER best = 1"""
     )
     engine.put("found", found)
-    unclear = (
-        f"{UNMATCHED}:trips of several routes or directions fit the row: give --count-columns "
-        "route_id=THEIRS or direction_id=THEIRS, with --count-aliases for their values"
-    )
+    remedy = "--count-columns route_id=THEIRS or direction_id=THEIRS"
+    if strange:
+        remedy = f"--count-aliases THEIRS=0 or 1 for the direction {some(strange)}"
+    unclear = f"{UNMATCHED}:trips of several routes or directions fit the row: give {remedy}"
     return f"""SELECT runs.* REPLACE (coalesce(trip, trip_id) AS trip_id, coalesce(void, CASE
             WHEN run IS NULL OR NOT unclear THEN NULL
             WHEN (clock - {start} + {2 * DAY_S}) % {DAY_S} >= {end - start}
@@ -123,8 +124,11 @@ def find_trips(view: str, lost: pd.DataFrame, context: Context, ledger: Ledger) 
         FROM runs LEFT JOIN found USING (run) LEFT JOIN causes USING (spot)"""
 
 
-def _put_slots(spots: pd.DataFrame, context: Context, ledger: Ledger) -> None:
-    """Store the timetable's visits that fit each spot, and what to say if none is near."""
+def _put_slots(spots: pd.DataFrame, context: Context, ledger: Ledger) -> list[str]:
+    """Store the timetable's visits that fit each spot, and what to say if none is near.
+
+    Return the directions that the feed does not have.
+    """
     ids = {
         column: context.ids.candidates(spots[column], column, ledger, on_trip=True)
         for column in ("route_id", "direction_id", "stop_id")
@@ -167,6 +171,7 @@ def _put_slots(spots: pd.DataFrame, context: Context, ledger: Ledger) -> None:
                 both[["spot", "trip", "way", "size", "position", "starts", "passes", "leeway"]]
             )
     context.engine.put("slots", pd.concat(slots))
+    return sorted(set(spots["direction_id"][unknown["direction_id"]]))
 
 
 def _timetable(network: Network) -> pd.DataFrame:

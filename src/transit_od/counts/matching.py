@@ -6,6 +6,7 @@ from transit_od.adapters.counts.columns import KINDS
 from transit_od.adapters.counts.engine import identifier
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.tables import Table
+from transit_od.adapters.tables.vocabulary import WAYS_IN, WAYS_OUT
 from transit_od.counts.accounting import BLANK, IGNORED, UNMATCHED, USED, Ledger, settle
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.edges import KEY, PLACE, refuse_misshapen
@@ -16,8 +17,8 @@ _SPELLINGS = {
     "load": ("loads", "onboard"),
     "boardings": ("boarding", "ons", "on"),
     "alightings": ("alighting", "offs", "off"),
-    "entries": ("entry",),
-    "exits": ("exit",),
+    "entries": WAYS_IN,
+    "exits": WAYS_OUT,
 }
 _NUMBERS = ("count", "tolerance_passengers", "doubt", "coverage")
 NOT_A_KIND = (
@@ -48,13 +49,16 @@ def read_count_table(raw: RawTable, context: Context, ledger: Ledger) -> Reading
 def has_parts(raw: RawTable, context: Context) -> bool:
     """Tell whether a count table has rows to add up, and refuse those of several occasions."""
     key = [*KEY, "group"]
-    others = [o for o in other_columns(raw, [*key, *_NUMBERS, "source"]) if o.role or o.chosen]
+    others = other_columns(raw, [*key, *_NUMBERS, "source"])
     # An earlier run's counts are measurements, whatever else was written beside them.
     if not others or raw.has("observed"):
         return False
     raw.view("written", [*key, "count"], texts={other.sql: other.column for other in others})
     rows = "FROM written WHERE count IS NOT NULL"
-    return bool(differing(raw, context, rows, list(map(identifier, key)), others).parts)
+    repeats = differing(raw, context, rows, list(map(identifier, key)), others)
+    if not repeats.parts and (error := repeats.unknown()):
+        context.notes.warn(str(error))
+    return bool(repeats.parts)
 
 
 def _written(table: Table, context: Context) -> pd.DataFrame:

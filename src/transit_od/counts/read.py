@@ -167,8 +167,8 @@ def _read(raw: RawTable, shared: Context) -> tuple[Reading, Ledger]:
             raw.form = Form.APC
         elif raw.form is Form.COUNTS and has_parts(raw, context):
             raw.form = Form.TOTALS
-        report_unread(raw, context.notes)
         reading = _READERS[raw.form](raw, context, ledger)
+        report_unread(raw, context)
     ledger.add((OUTSIDE, "not chosen by --count-where"), raw.left_out)
     ledger.close(context.notes)
     check_counts(count_form(reading.counts), raw.name, context)

@@ -4,12 +4,13 @@ import re
 import shlex
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
+from transit_od.adapters.counts.columns import KINDS
 from transit_od.adapters.counts.raw import RawTable
-from transit_od.adapters.tables import roles
-from transit_od.adapters.tables.header import TOTAL
+from transit_od.adapters.tables import roles, vocabulary
 from transit_od.counts.context import Context
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -46,7 +47,8 @@ def other_columns(raw: RawTable, read: Collection[str]) -> list[Other]:
     others = []
     for column, values in raw.samples.items():
         ours, header = column.partition(" (")[0], raw.headers[column]
-        role = "riders" if ours == "class" else roles.role(header, values)
+        named = ours == "class" and raw.is_named(ours)
+        role = "riders" if named else roles.role(header, values)
         if ours not in read and role not in ("number", "card"):
             chosen = several(raw.where.get(column))
             others.append(Other(column, header, f"other_{len(others)}", role, chosen))
@@ -99,18 +101,19 @@ class Repeats:
             raise self._error(occasions)
         for part in self.parts:
             values = self._values(part)
-            if totals := [v for v in values if TOTAL.fullmatch(v) or v.lower() == "all"]:
+            if totals := list(filter(roles.is_total, values)):
                 raise InputError(
                     f"{raw.name}, column {part.header}: {totals[0]!r} stands beside its parts, "
                     f"which would count them twice. Give {advice('where', part.header, totals[0])}."
                 )
 
-    def require_known(self) -> None:
-        """Refuse rows that differ only in a column of which nothing is known."""
-        if self._left:
-            other = min(self._left, key=lambda o: (self._repeats_with(o), len(self._values(o))))
-            split = advice("columns", "class", other.header)
-            raise self._error([other], f" If it splits the riders of one count, give {split}.")
+    def unknown(self) -> InputError | None:
+        """Return the error for rows that differ only in a column of which nothing is known."""
+        if not self._left:
+            return None
+        other = min(self._left, key=lambda o: (self._repeats_with(o), len(self._values(o))))
+        split = advice("columns", "class", other.header)
+        return self._error([other], f" If it splits the riders of one count, give {split}.")
 
     def _repeats_with(self, other: Other) -> bool:
         columns = ["thing", other.sql, *(part.sql for part in self.parts)]
@@ -141,8 +144,7 @@ class Repeats:
                 kept.append(other)
         # The example is a real row, and a weekday's if there is one.
         rows = self._sample[[other.sql for other in kept]].drop_duplicates()
-        day = r"(?i)week ?day|wkd"
-        fits = sum((rows[column].str.contains(day) for column in rows), pd.Series(0, rows.index))
+        fits = rows.astype(object).map(partial(roles.says, vocabulary.WEEKDAY)).sum(axis="columns")
         flags = named + [advice("where", o.header, rows[o.sql][fits.idxmax()]) for o in kept]
         how = "Choose those to use, as with" if kept else "To read that column, give"
         return InputError(
@@ -154,7 +156,15 @@ class Repeats:
         """Return the column of ours that a column could be, if the table lacks it."""
         ours = roles.meaning(other.header, self._values(other))
         timed = ours in ("hour", "start_time") and self._raw.has("hour", "start_time", "timestamp")
-        return None if ours is None or timed or self._raw.has(ours) else ours
+        if (
+            ours == "kind"
+            and self._raw.has("route_id")
+            and roles.says(vocabulary.DIRECTION, other.header)
+        ):
+            ours = "direction_id"
+        lone = sum(map(self._raw.has, (*KINDS, "count"))) == 1
+        unfit = (ours == "kind" and not lone) or (ours == "minute" and not self._raw.has("hour"))
+        return None if ours is None or timed or unfit or self._raw.has(ours) else ours
 
 
 def advice(option: str, name: str, value: str) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.tables import plain_name
 from transit_od.adapters.tables.times import CLOCK_ONLY
+from transit_od.adapters.tables.vocabulary import WAYS_IN, WAYS_OUT
 from transit_od.counts.accounting import Ledger
 from transit_od.counts.context import Context
 from transit_od.counts.days import NO_TIME, day_and_clock
@@ -17,14 +18,11 @@ NO_TRIP, UNKNOWN = "none", "unknown"
 
 _ACTIONS = {
     IN: (
-        *("in", "enter", "entry", "entrance", "on", "board", "boarding", "tap_in", "tap_on"),
-        *("check_in", "touch_on", "validation", "ride"),
+        *(*WAYS_IN, "on", "board", "boarding", "tap_in", "tap_on", "check_in", "touch_on"),
+        *("validation", "ride"),
     ),
     TRANSFER_IN: ("transfer", "transfer_in", "transfer_entrance"),
-    OUT: (
-        *("out", "exit", "off", "alight", "alighting", "tap_out", "tap_off", "check_out"),
-        "touch_off",
-    ),
+    OUT: (*WAYS_OUT, "off", "alight", "alighting", "tap_out", "tap_off", "check_out", "touch_off"),
     TRANSFER_OUT: ("transfer_out", "transfer_exit"),
     NO_TRIP: (
         *("none", "purchase", "void", "add", "new", "capture", "extend", "combine", "activate"),

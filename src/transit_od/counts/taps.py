@@ -68,7 +68,7 @@ def _put_days(context: Context) -> int:
             min(flaw) FILTER (act != '{NO_TRIP}' AND in_window) AS flaw FROM taps GROUP BY day"""
     )
     days = context.days.fates(taps["day"]).merge(taps, on="day")
-    refuse_flaws(days["flaw"][days["outcome"] == USED])
+    refuse_flaws(days["flaw"][days["outcome"].isin([USED, UNMATCHED])])
     riders = days[(days["outcome"] == USED) & days["seen"]].set_index("day")["riders"]
     usual = pd.Series(riders.quantile(0.75, interpolation="higher"), riders.index)
     settle(days, days["day"].isin(thin_days(riders, usual)), *THIN)

@@ -1,21 +1,27 @@
 """The rows of a table of totals: their days and periods, and their sums in the window."""
 
+import numpy as np
 import pandas as pd
 
+from transit_od.adapters.counts.columns import RIDERS
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.gtfs.schema import WEEKDAYS
+from transit_od.adapters.tables import roles
+from transit_od.adapters.tables.times import CLOCK_ONLY, are_periods, spans
 from transit_od.counts.accounting import USED
 from transit_od.counts.context import Context
 from transit_od.counts.days import NO_DAY, day_and_clock
 from transit_od.counts.edges import KEY
 from transit_od.counts.periods import SHORTEST_S, Periods, lengths_by_start
 from transit_od.counts.repeats import Other, other_columns
+from transit_od.ids import some
+from transit_od.options.fields import several
 from transit_od.window import DAY_S, clock
 
 SPAN = ["day", "more_days", "weekdays", "service_id", "occasion"]
 """What a sum is over. ``occasion`` tells apart the days or seasons that were chosen."""
 
-_TIMES = ["timestamp", "start_time", "end_time", "hour"]
+_TIMES = ["timestamp", "start_time", "end_time", "hour", "minute"]
 _READ = [
     *(*KEY, *_TIMES, "service_date", "end_date", "service_id", *WEEKDAYS),
     *("group", "tolerance_passengers", "trip_id", "stop_sequence"),
@@ -30,19 +36,25 @@ def view_totals(raw: RawTable, measures: list[str], context: Context) -> list[Ot
     engine = context.engine
     read = [*_READ, *measures, "load_per_trip"]
     others = other_columns(raw, read)
-    raw.view("totals", read, texts={other.sql: other.column for other in others})
+    raw.view("written", read, texts={other.sql: other.column for other in others})
+    # Timestamps that are all at midnight are dates.
+    clocks = f"FROM written WHERE timestamp % {DAY_S} > 0 OR timestamp < {CLOCK_ONLY} LIMIT 1"
+    as_dates = f"""SELECT * REPLACE (NULL::DOUBLE AS timestamp,
+        coalesce(service_date, timestamp / {DAY_S})::INTEGER AS service_date)"""
+    dates = raw.has("timestamp") and not raw.has("end_time") and not len(engine.frame(clocks))
+    engine.view("totals", f"{as_dates if dates else ''} FROM written")
     # A total of GTFS-ride that has no times is for the whole day; one of ours, for the window.
     whole_day = ("0", str(DAY_S)) if raw.has("end_date") else ("NULL", "0")
-    start = f"coalesce(start_time, timestamp, 3600 * hour, {whole_day[0]})"
-    keyed = f"coalesce(start_time, timestamp) % {DAY_S}"
+    begins = "coalesce(start_time, timestamp, 3600 * hour + 60 * coalesce(minute, 0))"
+    start, keyed = f"coalesce({begins}, {whole_day[0]})", f"{begins} % {DAY_S}"
     steps = engine.frame(
         f"""SELECT DISTINCT {keyed} AS keyed FROM totals
-        WHERE keyed IS NOT NULL AND coalesce(end_time, hour, end_date) IS NULL ORDER BY ALL"""
+        WHERE keyed IS NOT NULL AND coalesce(end_time, end_date) IS NULL ORDER BY ALL"""
     )
     engine.put("steps", steps.assign(step=lengths_by_start(steps["keyed"].to_numpy(float))))
     length = f"end_time - {start}"
     lasts = f"""coalesce(CASE WHEN {length} > 0 THEN {length} ELSE {length} % {DAY_S} + {DAY_S} END,
-        3600 + 0 * hour, step, 0 * coalesce(start_time, timestamp), {whole_day[1]})"""
+        least(nullif(step, 0), 3600) + 0 * hour, step, 0 * {begins}, {whole_day[1]})"""
     # A period written as 07:00:00 to 07:59:59, or to 07:59, lasts an hour.
     lasts = f"({lasts} + CASE WHEN {lasts} % 300 >= 240 THEN 300 - {lasts} % 300 ELSE 0 END)"
     day, opens = day_and_clock("begins", context.network.window[0], "greatest(lasts - 1, 0)")
@@ -70,7 +82,6 @@ def sum_periods(raw: RawTable, measures: list[str], context: Context) -> tuple[p
     """
     engine, service = context.engine, Periods(context.network)
     periods = service.weigh(engine.frame("SELECT DISTINCT opens, lasts FROM timed ORDER BY ALL"))
-    _report(raw, periods, service, context)
     engine.put("periods", periods)
     engine.view(
         "weighed",
@@ -88,20 +99,53 @@ def sum_periods(raw: RawTable, measures: list[str], context: Context) -> tuple[p
             {", ".join(f"{sql} AS {name}" for name, sql in totals.items())}
         FROM weighed GROUP BY ALL ORDER BY ALL"""
     )
+    untimed = engine.frame("FROM timed WHERE opens IS NULL AND flaw IS NULL LIMIT 1")
+    _report(raw, periods, context)
+    if len(untimed) and not _says_its_hours(raw, context) and not service.whole_day:
+        context.notes.repair(
+            f"{raw.name}: rows without a time were taken to be for {_window(context)}, the window. "
+            "If they are a whole day's, give a --window of the whole day; if they have times, name "
+            "them with --count-columns start_time=THEIRS."
+        )
     return sums, service.coverage(periods)
 
 
-def _report(raw: RawTable, periods: pd.DataFrame, service: Periods, context: Context) -> None:
-    notes, window = context.notes, "-".join(map(clock, context.network.window))
+def _window(context: Context) -> str:
+    return "-".join(map(clock, context.network.window))
+
+
+def _says_its_hours(raw: RawTable, context: Context) -> bool:
+    """Tell whether periods were chosen, as rows or as columns. Warn if those miss the window."""
+    chosen = {raw.headers[column]: several(values) for column, values in raw.where.items()}
+    chosen = {
+        header: values
+        for header, values in chosen.items()
+        if roles.role(header, values) == "occasion" and roles.is_time_of_day(header, values)
+    }
+    read = (c for c in raw.headers if c.partition(" (")[0] in RIDERS)
+    labels = [*(raw.headers[c] for c in read), *(v for values in chosen.values() for v in values)]
+    periods = np.unique([span for span in spans(labels) if not np.isnan(span[0])], axis=0)
+    if not len(periods):
+        return bool(chosen)
+    # A minute's slack allows for ends such as 07:59.
+    minutes = np.arange(0, DAY_S, 60)[:, None]
+    held = ((minutes - periods[:, 0]) % DAY_S < (periods[:, 1] - periods[:, 0]) % DAY_S).any(axis=1)
+    start, end = context.network.window
+    wanted = (minutes[:, 0] - start) % DAY_S < end - start
+    if (held != wanted).sum() > max(len(periods), 0.1 * wanted.sum()):
+        named = some(label for label in labels if are_periods([label]))
+        context.notes.warn(
+            f"{raw.name}: the riders of {named} were taken for those of {_window(context)}. Name "
+            "the periods that make up the window, or give theirs as --window."
+        )
+    return True
+
+
+def _report(raw: RawTable, periods: pd.DataFrame, context: Context) -> None:
+    notes = context.notes
     if ((periods["outcome"] == USED) & (periods["share"] < 1)).any():
         notes.repair(
             f"{raw.name}: a period that lies partly in the window counts in proportion to the time."
-        )
-    if periods["opens"].isna().any() and not service.whole_day:
-        notes.repair(
-            f"{raw.name}: rows without a time were taken to be for {window}, the window. If they "
-            "are a whole day's, give a --window of the whole day; if they have times, name them "
-            "with --count-columns start_time=THEIRS."
         )
     moments = periods["opens"][periods["lasts"] == 0].dropna()
     if not (moments % SHORTEST_S).any():

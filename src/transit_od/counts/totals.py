@@ -8,6 +8,7 @@ import pandas as pd
 
 from transit_od.adapters.counts.columns import KINDS
 from transit_od.adapters.counts.raw import RawTable, refuse_flaws
+from transit_od.adapters.tables import roles
 from transit_od.counts.accounting import BLANK, COUNTED, UNMATCHED, USED, Ledger, settle
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import THIN, date_of, thin_days
@@ -18,6 +19,7 @@ from transit_od.counts.profiles import add_loads
 from transit_od.counts.repeats import Other, differing
 from transit_od.counts.total_rows import SPAN, sum_periods, view_totals
 from transit_od.errors import InputError
+from transit_od.ids import some
 
 _FULL_COVERAGE = 0.95
 
@@ -70,7 +72,14 @@ def _judge_repeats(
     repeats = differing(
         raw, context, rows, [*KEY, *SPAN, '"group"', "opens", "stop_sequence"], others
     )
-    repeats.require_known()
+    if error := repeats.unknown():
+        raise error
+    for part in repeats.parts if context.options.count_divide_by is None else ():
+        if part.chosen and not part.role and not roles.role(part.header, part.chosen):
+            context.notes.repair(
+                f"{raw.name}: added up the rows of {part.header} {some(part.chosen)}. If those are "
+                f"days, give --count-divide-by {len(part.chosen)}."
+            )
     if repeats.unexplained:
         context.notes.warn(
             f"{raw.name}: added up rows with the same stop, route, day and time, which no column "

@@ -5,6 +5,8 @@ from enum import Enum
 
 from transit_od.adapters.gtfs.schema import WEEKDAYS
 from transit_od.adapters.tables import plain_name
+from transit_od.adapters.tables.roles import are_moves, says
+from transit_od.adapters.tables.vocabulary import ROUTE, TRIP
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.options.fields import several
@@ -20,7 +22,7 @@ NUMBERS = (
     *("count", *KINDS, "arriving_load", "tolerance_passengers", "doubt", "coverage", "hour"),
     *("stop_sequence", "riders", "boarding_1", "boarding_2", "alighting_1", "alighting_2"),
     *("trip_stop_sequence", "event_count", "load_count", "load_type", "record_use", *WEEKDAYS),
-    *("load_per_trip", "exit_stop_sequence"),
+    *("load_per_trip", "exit_stop_sequence", "minute"),
 )
 DATES = ("service_date", "end_date")
 TIMES = ("timestamp", "exit_timestamp", "start_time", "end_time", "trip_start")
@@ -119,8 +121,12 @@ def checked_mapping(columns: Mapping[str, str | Sequence[str]]) -> dict[str, lis
     return mapping
 
 
-def other_names(found: Collection[str], name: str, notes: Notes) -> dict[str, str]:
+def other_names(samples: Mapping[str, list[str]], name: str, notes: Notes) -> dict[str, str]:
     """Return {their name: our name} for the columns that go by another name."""
+    found = set(samples)
+    # Without a route, a direction of in or out is through the gates.
+    if not any(says(f"{ROUTE}|{TRIP}", column) for column in found):
+        found -= {"direction"} if are_moves("", samples.get("direction", ())) else set()
     renamed: dict[str, str] = {}
     guessed = []
     for spellings in (_STANDARD, _COMMON):
@@ -129,6 +135,10 @@ def other_names(found: Collection[str], name: str, notes: Notes) -> dict[str, st
             if theirs and ours not in found and ours not in renamed.values():
                 renamed[theirs] = ours
                 guessed += [f"{theirs!r} as {ours}"] * (spellings is _COMMON)
+    # Beside a column of kinds, a lone number is of each row's kind.
+    numbers = [column for column in found if renamed.get(column, column) in (*KINDS, "count")]
+    if "kind" in found and len(numbers) == 1 and numbers != ["count"]:
+        renamed |= {numbers[0]: "count"} if are_moves("", samples["kind"]) else {}
     if guessed:
         notes.repair(f"{name}: read the column {', '.join(guessed)}.")
     return renamed

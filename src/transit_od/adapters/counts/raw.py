@@ -23,10 +23,12 @@ from transit_od.adapters.tables.grid import as_text, factorize_text
 from transit_od.adapters.tables.header import read_blocks
 from transit_od.adapters.tables.times import (
     are_periods,
+    clock_digits,
     day_numbers,
     hours,
     local_seconds,
     period_end,
+    with_colons,
 )
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -39,6 +41,8 @@ _KEPT_CELLS = 2_000_000
 _SAMPLED = 60
 _TEXT = pa.dictionary(pa.int32(), pa.string())
 _TIDES_BLANKS = ("NA", "NaN")
+_STRICT = (*names.DATES, *WEEKDAYS)
+"""Without these it is not known whether a row is used."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,7 @@ class RawTable:
                 self._kept[number] = head
         self._labels = list(labels.values())
         found = _all_columns(labels, name)
-        self._renamed = names.other_names(found, name, reader.notes)
+        self._renamed = names.other_names(samples, name, reader.notes)
         self.headers = {self._renamed.get(key, key): header for key, header in found.items()}
         self.samples = {self._renamed.get(key, key): values for key, values in samples.items()}
         self.samples.pop("card_id", None)
@@ -111,6 +115,10 @@ class RawTable:
             theirs: keys[plain_name(theirs)] for theirs in wanted if plain_name(theirs) in keys
         }
         self.where = {key: wanted[theirs] for theirs, key in self.chosen_by.items()}
+
+    def is_named(self, column: str) -> bool:
+        """Tell whether the user has said which column this is."""
+        return column in self._mapped
 
     def has(self, *columns: str) -> bool:
         """Tell whether the table has any of the columns."""
@@ -142,9 +150,10 @@ class RawTable:
             kept = self._kept.get(number)
             for block in self._read(part, BLOCK_BYTES, only) if kept is None else [kept]:
                 frame = block.frame.rename(columns=self._renamed)
+                addends = {self._renamed.get(key, key): to for key, to in block.addends.items()}
                 if self._periods in frame:
                     frame["end_time"] = frame[self._periods]
-                block = replace(block, frame=frame, headers=self.headers)
+                block = replace(block, frame=frame, headers=self.headers, addends=addends)
                 yield replace(choice.apply(block), whole=self.blocks, settled=self._settled)
         choice.close(self.name, self.reader.notes)
         self.left_out = choice.rows["dropped"]
@@ -161,7 +170,7 @@ class RawTable:
 
         Ids are text, dates are days from 1970, and times are as ``times`` defines them. A
         ``card_id`` is a number that stands for the card. Only if ``negative`` is set may a number
-        be below zero. A bad number of riders raises no error: the error is in the row's ``flaw``,
+        be below zero. A bad number or time raises no error: the error is in the row's ``flaw``,
         for whoever uses that row. ``texts`` maps further names to columns, as they are written.
         """
         given, texts = [name for name in columns if name in self.columns], texts or {}
@@ -170,10 +179,8 @@ class RawTable:
 
         def typed(block: Table) -> pa.Table:
             flaws: dict[int, str] = {}
-            lenient = replace(block, flaws=flaws)
-            arrays = [
-                self._typed(lenient if c in names.RIDERS else block, c, negative) for c in given
-            ]
+            lenient = block if self.form is names.Form.TRIPS else replace(block, flaws=flaws)
+            arrays = [self._typed(block if c in _STRICT else lenient, c, negative) for c in given]
             arrays += [_text(block, column) for column in texts.values()]
             at = np.full(len(block), -1, np.int32)
             at[list(flaws)] = np.arange(len(flaws))
@@ -219,6 +226,10 @@ class RawTable:
             return pa.array(day_numbers(block, column, self.reader.zone), kind)
         if column in names.TIMES:
             block = period_end(block, column, int(column == "end_time"))
+            if digits := clock_digits(self.samples.get(column, ())):
+                block = with_colons(block, column, digits)
+                spelled = "hhmmss"[:digits]
+                self.reader.notes.repair(f"{self.name}: read {self.headers[column]} as {spelled}.")
             plain = self.form is names.Form.APC
             return pa.array(
                 local_seconds(block, column, self.reader.zone, plain_seconds=plain), kind

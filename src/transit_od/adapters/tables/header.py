@@ -31,6 +31,10 @@ TOTAL = re.compile(
     r"( general| geral| général)?:?",
     re.IGNORECASE,
 )
+_UNIT = re.compile(
+    r"[-–—#%]|[\[(]\D*[\])]|[hms]|k?m|min(ute)?s?|sec(ond)?s?|hours?|id|text|number"
+    r"|(hh|yyyy|dd|mm)[-:./].*|(pax|pers(ons)?|passengers|riders|trips)\.?( ?(/|per) ?[a-z]+)?"
+)
 
 
 def read_table(source: Source, notes: Notes, **how: Any) -> Table:
@@ -215,13 +219,16 @@ def check_widths(grid: Grid, header: int, body: pd.DataFrame, notes: Notes) -> N
 def _without_extras(
     body: pd.DataFrame, labels: list[Any], name: str, notes: Notes, footer: bool
 ) -> pd.DataFrame:
-    """Drop repeats of the header, and the totals and footnotes that end a table."""
+    """Drop a row of units, repeats of the header, and the totals and footnotes at the end."""
     filled = [place for place, label in enumerate(labels) if cell_text(label)]
     repeats = body
     for place in filled:
         text = as_text(repeats.iloc[:, place]).str.lstrip("\ufeff")
         repeats = repeats[(text == cell_text(labels[place])).fillna(False)]
     extras = list(repeats.index)
+    units = [text for cell in body.head(1).to_numpy(object).ravel() if (text := cell_text(cell))]
+    if len(body) > 1 and all(map(_UNIT.fullmatch, units)):
+        extras.append(body.index[0])
     for position in range(len(body) - 1, max(len(body) - HEAD_ROWS, 0), -1) if footer else ():
         cells = [text for cell in body.iloc[position] if (text := cell_text(cell))]
         apart = body.index[position] - body.index[position - 1] > 1
@@ -233,5 +240,5 @@ def _without_extras(
     if not extras:
         return body
     rows = ", ".join(map(str, sorted(extras)[:10])) + (" and more" if len(extras) > 10 else "")
-    notes.repair(f"{name}: left out as a total, a footnote or a repeated header: row {rows}.")
+    notes.repair(f"{name}: left out as units, a total, a footnote or a header: row {rows}.")
     return body.drop(index=extras)

@@ -5,7 +5,7 @@ is told apart by being below ``CLOCK_ONLY``.
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -18,6 +18,7 @@ import pyarrow.compute as pc
 from transit_od.adapters.tables.grid import factorize_text
 from transit_od.adapters.tables.numbers import BLANKS
 from transit_od.adapters.tables.table import Table
+from transit_od.arrays import Floats, Ints
 from transit_od.window import DAY_S
 
 CLOCK_ONLY = 10 * DAY_S
@@ -30,7 +31,9 @@ _MOMENT = (
     r"(?i)^(?P<date>.*?)(?:^|[T ,]+)(?P<h>\d{1,2}):(?P<m>[0-5]\d)(?::(?P<s>[0-5]\d)(?:[.,]\d+)?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?)?\s*(?P<zone>Z|UTC|GMT)?(?:(?P<zh>[+-]\d\d):?(?P<zm>\d\d)?)?$"
 )
-_PERIOD = "^{0} ?(?:-|–|to) ?{0}$".format(r"(\d\d?)(?:[:.h]?([0-5]\d))?(?::\d\d)?")
+_CLOCK = r"(\d{1,2})(?:[:.h]?([0-5]\d))?(?::[0-5]\d)? ?(?:([ap])\.?m\.?|h|uhr|시|時|时)?"
+_PERIOD = re.compile(rf"(?i){_CLOCK}\s*(?:[-–—_~]|to)\s*{_CLOCK}")
+_ENOUGH_TO_TELL = 8
 
 
 def local_seconds(
@@ -58,6 +61,7 @@ def local_seconds(
     )
     text = pd.Series(distinct).str.replace("[\u00a0\u202f]", " ", regex=True).str.strip("()")
     text = text.mask(text.str.lower().isin(BLANKS))
+    text = text.str.replace(r"^((?:19|20)\d{6})(\d\d)(\d\d)(\d\d)$", r"\1 \2:\3:\4", regex=True)
     found = pc.extract_regex(pa.array(text), _MOMENT)
     part = {field.name: pc.struct_field(found, field.name).to_pandas() for field in found.type}
     number = {name: _numbers(part[name]) for name in ("h", "m", "s", "zh", "zm")}
@@ -69,7 +73,8 @@ def local_seconds(
     more_days = part["date"].where(part["date"].str.endswith(("day", "days"), na=False)).str[0]
     first = np.unique(codes, return_index=True)[1]
     dates = pd.DataFrame({column: part["date"].mask(more_days.notna())})
-    dated = replace(table, frame=dates, rows=first + 1 if table.rows is None else table.rows[first])
+    rows = first + 1 if table.rows is None else table.rows[first]
+    dated = replace(table, frame=dates, rows=rows, flaws=None)
     seconds += (dated.dates(column) - pd.Timestamp(0)).dt.total_seconds().fillna(0)
     seconds += DAY_S * _numbers(more_days).fillna(0)
 
@@ -93,41 +98,91 @@ def local_seconds(
     return pd.Series(seconds.to_numpy(float)[codes])
 
 
+def spans(labels: Iterable[str]) -> Floats:
+    """Return the start and the end of labels such as 0700-0715 or 7-8 am; NaN for any other."""
+
+    def seconds(hour: str, minute: str | None, half: str | None) -> int:
+        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
+        return 3600 * hours + 60 * int(minute or 0)
+
+    def span(label: str) -> tuple[float, float]:
+        if not (found := _PERIOD.fullmatch(label.strip())):
+            return np.nan, np.nan
+        start, end = seconds(*found.groups()[:3]), seconds(*found.groups()[3:])
+        if found[6] and not found[3]:  # 4-6 pm, or 11-1 pm
+            start = end - (end - start) % (DAY_S // 2)
+        return start % DAY_S if start < 0 else start, end
+
+    return np.array(list(map(span, labels)), dtype=float).reshape(-1, 2)
+
+
 def are_periods(texts: Iterable[str]) -> bool:
-    """Tell whether any text is a period such as 0700-0715 or 7-8."""
-    return any(re.fullmatch(_PERIOD, text) for text in texts)
+    """Tell whether any text is a period."""
+    return not np.isnan(spans(texts)).all()
 
 
 def period_end(table: Table, column: str, end: int) -> Table:
-    """Replace periods such as 0700-0715 or 7-8 by their start (``end`` 0) or their end (1)."""
+    """Replace periods by their start (``end`` 0) or their end (1)."""
     if table.frame[column].dtype.kind != "O":
         return table
     codes, text = factorize_text(table.frame[column])
-    if not text.str.fullmatch(_PERIOD).any():
+    short = text[(text.str.len() < 30) & ~text.str.contains(r"^\d+[-/.]\d+[-/.]\d+[ T]\d")]
+    if not are_periods(short := short.dropna()):
         return table
-    parts = text.str.extract(_PERIOD)
-    times = parts[2 * end] + ":" + parts[2 * end + 1].fillna("00")
-    cells = times.fillna(text).array.take(codes, allow_fill=True)
+    ends = pd.Series(spans(short)[:, end], short.index).dropna().astype(int)
+    text.update(ends.map(lambda time: f"{time // 3600}:{time // 60 % 60:02}"))
+    return _with(table, column, text, codes)
+
+
+def clock_digits(texts: Collection[str]) -> int | None:
+    """Return 4 if a column's times are like 0730, and 6 if like 073000 and not in seconds."""
+    digits = [text for text in texts if text.isascii() and text.isdigit()]
+    if len(digits) <= len(texts) / 2:
+        return None
+    if all(re.fullmatch(r"[0-2]\d[0-5]\d", text.zfill(4)) for text in digits):
+        return 4 if max(map(len, digits)) > 2 else None
+    if not all(re.fullmatch(r"[0-2]\d([0-5]\d){2}", text.zfill(6)) for text in digits):
+        return None
+    padded = any(len(text) == 6 and text[0] == "0" for text in digits)
+    # Seconds after midnight are whole minutes, or else soon have 60 or more in some two digits.
+    values = np.array(digits, int)
+    telling = (len(values) >= _ENOUGH_TO_TELL and np.ptp(values) > 100) or not (values % 100).any()
+    return 6 if padded or (telling and (values % 60).any()) else None
+
+
+def with_colons(table: Table, column: str, digits: int) -> Table:
+    """Replace times of 4 or 6 digits by their usual spelling."""
+    codes, text = factorize_text(table.frame[column])
+    spelled = text.str.zfill(digits).str.replace(r"(\d\d)(?=\d)", r"\1:", regex=True)
+    return _with(
+        table, column, spelled.where(text.str.fullmatch(rf"\d{{1,{digits}}}"), text), codes
+    )
+
+
+def _with(table: Table, column: str, texts: pd.Series, codes: Ints) -> Table:
+    cells = texts.array.take(codes, allow_fill=True)
     return replace(table, frame=table.frame.assign(**{column: cells}))
 
 
 def hours(table: Table, column: str) -> pd.Series:
-    """Read a column of hours of the day: 7, 07:00, 7 AM or 07:00-08:00."""
+    """Read a column of hours of the day: 7, 7.5, 07:00, 7 AM or 07:00-08:00."""
     if table.frame[column].dtype.kind in "iuf":
         return table.numbers(column)
     ends = []
     for end in (0, 1):
         codes, text = factorize_text(period_end(table, column, end).frame[column])
+        for fraction, minutes in ((r"[.,]250*", 15), (r"[.,]50*", 30), (r"[.,]750*", 45)):
+            text = text.str.replace(rf"^(\d\d?){fraction}$", rf"\1:{minutes}", regex=True)
         text = text.str.replace(
-            r"(?i)^(\d\d?)(?:[.,]0+|h)?( ?[ap]\.?m\.?)?$", r"\1:00\2", regex=True
+            r"(?i)^(\d\d?)(?:[.,]0+|h|시|時|时)?( ?[ap]\.?m\.?)?$", r"\1:00\2", regex=True
         )
-        cells = pd.DataFrame({column: text.array.take(codes, allow_fill=True)})
-        ends.append(local_seconds(replace(table, frame=cells), column, lambda: "UTC") / 3600)
+        ends.append(local_seconds(_with(table, column, text, codes), column, lambda: "UTC") / 3600)
     lasts = (ends[1] - ends[0]) % 24
     header = table.headers.get(column, column)
     both = f"columns start_time={header} --{table.spelling.flags}-columns end_time={header}"
     remedy = table.spelling.remedy(both, "give each hour a row")
-    table.refuse((lasts > 0) & ~lasts.between(0.98, 1), column, f"is not one hour. {remedy}")
+    odd = (lasts > 0) & ~lasts.between(0.98, 1)
+    replace(table, flaws=None).refuse(odd, column, f"is not one hour. {remedy}")
     return ends[0].where(ends[0] < CLOCK_ONLY / 3600, ends[0] % 24)
 
 
