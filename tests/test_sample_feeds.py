@@ -50,6 +50,8 @@ def test_the_town_ends_clearly_nearer_its_truth():
     scaled = od["reference"] * od["trips"].sum() / od["reference"].sum()
     assert np.linalg.norm(od["estimate"] - od["trips"]) < 0.7 * np.linalg.norm(scaled - od["trips"])
     assert (od["estimate"] % 1 == 0).all()
+    [note] = result.summary["warnings"] + result.summary["repairs"]
+    assert "coverage" in note
 
 
 def test_the_towns_script_gives_its_feed_zones_and_matrices(tmp_path):
@@ -71,3 +73,6 @@ def test_the_towns_script_gives_its_feed_zones_and_matrices(tmp_path):
     assert truth["trips"].sum() == pytest.approx(
         pd.read_parquet(town / "truth.parquet")["trips"].sum(), abs=5
     )
+    script["true_flows"].__globals__["RIDER_CLASSES"] = 1
+    loads = script["true_flows"](made, zones, truth, rng)[1]["load"]
+    assert loads.sum() == pytest.approx(pd.read_csv(town / "counts.csv")["count"].sum(), rel=0.2)
