@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from transit_od.arrays import Ints
 
@@ -86,8 +87,9 @@ def cell_text(value: Any) -> str | None:
 def as_text(values: pd.Series) -> pd.Series:
     """Apply :func:`cell_text` to a column of any type."""
     if isinstance(values.dtype, pd.StringDtype):
-        text = values.astype(TEXT).str.strip()
-        return text.mask((text == "").fillna(False))
+        text = pc.utf8_trim_whitespace(pa.array(values.array, pa.large_string()))
+        text = pc.if_else(pc.binary_length(text).cast(pa.bool_()), text, pa.scalar(None, text.type))
+        return pd.Series(pd.arrays.ArrowStringArray(text), values.index, name=values.name)
     if isinstance(values.dtype, pd.CategoricalDtype):
         texts = as_text(pd.Series(values.cat.categories)).array
         return pd.Series(texts.take(values.cat.codes.to_numpy(), allow_fill=True), values.index)

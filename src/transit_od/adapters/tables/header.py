@@ -223,6 +223,8 @@ def _without_extras(
     filled = [place for place, label in enumerate(labels) if cell_text(label)]
     repeats = body
     for place in filled:
+        if repeats.empty:
+            break
         text = as_text(repeats.iloc[:, place]).str.lstrip("\ufeff")
         repeats = repeats[(text == cell_text(labels[place])).fillna(False)]
     extras = list(repeats.index)

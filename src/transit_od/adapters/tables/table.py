@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from transit_od.adapters.tables import numbers
 from transit_od.adapters.tables.dates import TIME, date_readings
@@ -178,6 +179,8 @@ class Table:
 
     def _parse_numbers(self, column: str) -> Floats:
         cells = self.frame[column]
+        if isinstance(cells.dtype, pd.StringDtype) and cells.str.fullmatch("[0-9]+").all():
+            return np.asarray(pa.array(cells.array).cast(pa.float64()))  # the same in every dialect
         typed = _typed_numbers(cells)
         codes, distinct = _distinct(cells.mask(typed) if typed.any() else cells)
         point, comma = numbers.fits(distinct, "point"), numbers.fits(distinct, "comma")
