@@ -3,8 +3,10 @@
 Usage: ``python benchmarks/cards.py [--quick]``. ``made_up_cards.py`` says how the riders behave.
 The score is the share of trips that are between the right kilometre squares: the overlap of the
 matrix with the true one, over the larger of their totals. The peer is the plain rule that a ride
-ends where its card is tapped next. For time and memory the day's taps are repeated with new cards,
-to ten million (with ``--quick``, one million), and read from Parquet in a process of their own.
+ends where its card is tapped next. One day's matrix is also scored after ``update``, with the
+same taps as its counts, beside the gravity model of a run with no reference. For time and memory
+the day's taps are repeated with new cards, to ten million (with ``--quick``, one million), and
+read from Parquet in a process of their own.
 """
 
 import multiprocessing
@@ -20,6 +22,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from cases import data_folder, print_header, print_row
 
+import transit_od
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
 from transit_od.options.matrices import MatrixOptions
@@ -28,7 +31,7 @@ from transit_od.options.run import FeedInputs
 from transit_od.pipeline.feed import read_network
 from transit_od.pipeline.matrix import read_trips
 
-DATE, DAY, PEAK = "2014-06-11", "03:00-27:00", "07:00-09:00"
+FEED, DATE, DAY, PEAK = "feeds/cairns.zip", "2014-06-11", "03:00-27:00", "07:00-09:00"
 PEOPLE, SINGLE, WEEKDAYS = (
     20_000,
     0.3,
@@ -38,7 +41,7 @@ LEAST_RIGHT, MOST_GB, MOST_SLOWDOWN = 0.78, 2.0, 1.25
 
 
 def cairns(window):
-    inputs = FeedInputs(gtfs=data_folder() / "feeds/cairns.zip", date=DATE, window=window)
+    inputs = FeedInputs(gtfs=data_folder() / FEED, date=DATE, window=window)
     return read_network(inputs, NetworkOptions(), Notes())
 
 
@@ -98,6 +101,17 @@ def accuracy(days, squares):
     return scores[DAY, 1]
 
 
+def updated(taps, truth, squares):
+    """Print the scores of a whole day's updates, with the taps as counts."""
+    print_header("reference of the update", "right squares")
+    table = as_exported(taps, DATE)
+    network = transit_od.build_network(gtfs=data_folder() / FEED, date=DATE, window=DAY)
+    for name, reference in (("the taps", table), ("none", None)):
+        od = transit_od.update(network=network, reference=reference, counts=table).od
+        score = share_right(od.assign(trips=od["estimate"]), truth.assign(trips=1.0), squares)
+        print_row(name, f"{score:.1%}")
+
+
 def write_taps(taps, rows, path):
     """Repeat a day's taps with new cards, over five weekdays."""
     cards = taps["card"].max() + 1
@@ -142,6 +156,8 @@ def main(quick):
     squares = corners.groupby([0, 1]).ngroup().set_axis(network.stops["stop_id"])
     print(f"{(days[0][0].groupby('card').size() == 1).mean():.0%} of the cards tap once.\n")
     right = accuracy(days, squares)
+    print()
+    updated(*days[0], squares)
     print()
     peak_gb, slowdown = speed(
         days[0][0], (250_000, 1_000_000) if quick else (2_500_000, 10_000_000)
