@@ -3,13 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.oda.made_up import brute_force, limits, random_model
+from tests.oda.made_up import brute_force, limits, problem_of, random_model
 from tests.oda.networks import network_model
 from transit_od.errors import InfeasibleError, NoSolutionError
 from transit_od.oda.decomposition import solve_decomposition
+from transit_od.oda.decomposition.capped import CappedDual
 from transit_od.oda.milp import solve_milp
 from transit_od.oda.problem import ceil, floor
+from transit_od.oda.settings import build_model
 from transit_od.oda.verify import verify
+from transit_od.options.model import ModelOptions
 
 
 def largest_move(solution):
@@ -114,3 +117,13 @@ def test_hard_counts_out_of_reach_are_proved_so_and_named():
     model.problem.counts.observed[3] = 1e6
     with pytest.raises(InfeasibleError, match=f"conflict: {model.problem.counts.names[3]}"):
         solve_decomposition(model, 1, limits())
+
+
+def test_an_epsilon_that_is_too_small_is_ruled_out_in_a_few_steps(monkeypatch):
+    evaluations, evaluate = [], CappedDual.evaluate
+    monkeypatch.setattr(CappedDual, "evaluate", lambda *a: evaluations.append(1) or evaluate(*a))
+    fork = problem_of([(0, 1), (0, 1)], [(0, 1, 200, {0: 0.5, 1: 0.5})], {0: 130, 1: 70})
+    model = build_model(fork, ModelOptions(integer=False, hard_counts=True))
+    with pytest.raises(InfeasibleError, match="These conflict"):
+        solve_decomposition(model, 0.14, limits())
+    assert 0 < len(evaluations) < 500

@@ -12,13 +12,13 @@ from transit_od.assignment.strategies import PAIRS_A_BLOCK, Strategies
 from transit_od.compiled import kernel, signed
 from transit_od.oda.decomposition.choice import FREE, Cells, choose_demand
 from transit_od.oda.decomposition.dual import LEAST_WORK, Dual, Rerouted, Response
-from transit_od.oda.decomposition.pushes import Bush, Group, begin, new_group, settle
+from transit_od.oda.decomposition.pushes import NOISE, Bush, Group, begin, new_group, settle
 from transit_od.oda.problem import Model
 from transit_od.parallel import in_order
 
 ENTRIES_A_BLOCK = 4_000_000
 """A block's pairs could have no more entries than this, if each used a whole bush."""
-FIRST_TOLERANCE, TIGHTENING = 0.1, 0.97
+FIRST_TOLERANCE, TIGHTENING = 0.3, 0.985
 """By what share of ε pushes may miss their bands at first, and its fall with each evaluation."""
 LIMIT, WORTH, DEMAND = range(3)
 
@@ -67,6 +67,9 @@ class CappedDual(Dual):
     response keeps within ε, and gives a bound.
     """
 
+    # An evaluation is dear, so more is kept of what each one shows.
+    memory, refresh_steps = 100, (8,)
+
     def __init__(self, model: Model, routes: Strategies, epsilon: float) -> None:
         super().__init__(model, routes)
         self.width = np.full(len(routes.bushes.edge), float(epsilon))
@@ -102,6 +105,10 @@ class CappedDual(Dual):
         edge_flow, pushes, forgone = self._travel(self._pass(y, self.tau, tolerance), given)
         at = self.response(y, edge_flow)
         return at._replace(slack=at.slack + forgone, pushes=pushes)
+
+    def sharpen(self) -> bool:
+        self.tolerance /= 10
+        return self.tolerance > NOISE
 
     def best_gain(self, at: Response) -> Floats:
         self._travel(self._pass(at.x, FREE), at.pushes)

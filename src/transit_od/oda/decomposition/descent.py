@@ -40,9 +40,10 @@ def descend(
     point: P,
     kinked: Bools,
     precondition: Callable[[Floats], Floats],
+    memory: int = MEMORY,
 ) -> Iterator[P]:
-    """Yield ever lower points, until no step helps."""
-    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=MEMORY)
+    """Yield ever lower points, until no step helps. ``memory`` past steps shape the next."""
+    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=memory)
     scale = 1.0
     while True:
         side = np.where(point.x == 0, -np.sign(point.slope), np.sign(point.x))

@@ -17,7 +17,7 @@ from transit_od.assignment.loading import Traced
 from transit_od.assignment.strategies import Strategies
 from transit_od.oda.decomposition.choice import cells_of, choose_demands
 from transit_od.oda.decomposition.curvature import count_preconditioner
-from transit_od.oda.decomposition.descent import descend, least_slope
+from transit_od.oda.decomposition.descent import MEMORY, descend, least_slope
 from transit_od.oda.decomposition.shared import best_gain, rerouted_splits, respond
 from transit_od.oda.problem import Model
 from transit_od.oda.solution import Limits
@@ -26,8 +26,6 @@ from transit_od.parallel import in_order
 MANY_COUNTS = 300
 LEAST_WORK = 20_000
 """An evaluation takes as long as so many arcs, besides those that it sweeps."""
-REFRESH_STEPS = (8, 40, 150)
-"""After so many steps the guess at the Hessian is made again."""
 
 
 class Response(NamedTuple):
@@ -66,6 +64,10 @@ class Rerouted(NamedTuple):
 
 class Dual:
     """The dual without (5, 6). Unless ``flexible``, riders keep the old splits, as at ε = 0."""
+
+    memory = MEMORY
+    refresh_steps: tuple[int, ...] = (8, 40, 150)
+    """After so many steps the guess at the Hessian is made again."""
 
     def __init__(self, model: Model, routes: Strategies, *, flexible: bool = True) -> None:
         self.model, self.routes, self.flexible = model, routes, flexible
@@ -132,6 +134,10 @@ class Dual:
         demand, worth = cells.demand[self.place], cells.worth[self.place]
         return Response(y, value, slope, demand, edge_flow, worth, float(abs(slack).sum()), strain)
 
+    def sharpen(self) -> bool:
+        """Make later evaluations more exact, and tell whether they could be."""
+        return False
+
     def preconditioner(self, at: Response) -> Callable[[Floats], Floats]:
         return count_preconditioner(self.model.problem, at.edge_flow, self.variance)
 
@@ -145,14 +151,16 @@ class Dual:
             return self.evaluate(y, at)
 
         while not done(at, steps) and limits.seconds_left:
-            for at in descend(evaluate, at, self.kinked, self.preconditioner(at)):  # noqa: B020
+            guess = self.preconditioner(at)
+            for at in descend(evaluate, at, self.kinked, guess, self.memory):  # noqa: B020
                 steps += 1
-                if steps in REFRESH_STEPS or done(at, steps) or not limits.seconds_left:
+                if steps in self.refresh_steps or done(at, steps) or not limits.seconds_left:
                     break
             else:
                 # No step in the counts' multipliers helps, but one in the pushes may.
+                sharper = self.sharpen()
                 again = evaluate(at.x)
-                if again.slack >= at.slack:
+                if again.slack >= at.slack and not sharper:
                     break
                 at, steps = again, steps + 1
         return at

@@ -25,6 +25,8 @@ FINE_WORK = 1e8
 """Arcs swept, over all steps, while the aim is ``FINE_GAP`` and not just the gap asked for."""
 MOST_WORK = 1.5e9
 FEWEST_STEPS, MOST_STEPS = 200, 3000
+FIRST_PROOF = 32
+"""Hard counts that are still missed are tested for a conflict at this step, and each double."""
 ROUNDING_ROOM = 2.0
 """Passengers of a hard count's band that are kept for rounding, where it has twice as many."""
 
@@ -56,7 +58,7 @@ def _without_epsilon(model: Model, epsilon: float, limits: Limits) -> tuple[Dual
     routes = shared_routes(model.problem, limits.threads)
     free = Dual(_continuous(model), routes)
     with progress.step("Fitting the counts"):
-        at = _maximise(free, np.zeros(len(model.variance)), limits)
+        at = _maximise(model, free, np.zeros(len(model.variance)), limits)
     if _misses(model, at.edge_flow):
         raise _unmet(model, free, at, epsilon)
     return free, at
@@ -101,15 +103,25 @@ def _bound(model: Model, dual: Dual, at: Response) -> float:
     return -at.value - float(room @ abs(at.x))
 
 
-def _maximise(dual: Dual, start: Floats, limits: Limits) -> Response:
-    """Stop by work done and not by the clock, so that the answer is the same each time."""
+def _maximise(model: Model, dual: Dual, start: Floats, limits: Limits) -> Response:
+    """Stop by work done and not by the clock, so that the answer is the same each time.
+
+    The bound rises steadily but the answer's cost does not, so the last need not be the best.
+    """
+    closest: list[Response] = []
+
+    def hopeless(at: Response, steps: int) -> bool:
+        due = at.strain > 1 and steps >= FIRST_PROOF and steps.bit_count() == 1
+        return due and conflict(model, dual.routes, at.x, dual.best_gain(at)) is not None
 
     def done(at: Response, steps: int) -> bool:
+        closest[:] = [min([at, *closest], key=lambda response: response.slack)]
         gap = limits.gap if dual.work > FINE_WORK else min(FINE_GAP, limits.gap)
         spent = steps >= MOST_STEPS or (steps >= FEWEST_STEPS and dual.work > MOST_WORK)
-        return at.within(gap) or spent or -at.value > 1e12
+        return at.within(gap) or spent or -at.value > 1e12 or hopeless(at, steps)
 
-    return dual.maximise(start, limits, done)
+    last = dual.maximise(start, limits, done)
+    return last if model.hard else closest[0]
 
 
 def _within_epsilon(
@@ -122,7 +134,7 @@ def _within_epsilon(
     else:
         dual, start = CappedDual(free.model, free.routes, epsilon), at.x
     with progress.step(f"Holding the proportions within ε = {epsilon:g}"):
-        at = _maximise(dual, start, limits)
+        at = _maximise(model, dual, start, limits)
     if _misses(model, at.edge_flow):
         raise _unmet(model, dual, at, epsilon)
     return dual, at
