@@ -131,6 +131,13 @@ def test_a_counted_place_that_went_unfitted_is_in_the_headline(role):
     assert "fits its counts" in judge([*rows, (*place, 3, 0, 0, 0)])[0][0]
 
 
+def test_a_small_station_is_not_lost_in_a_whole_day():
+    station = ("entries", "D", None, None, None, "unmatched", 0, 200, 0, 0, 0)
+    result = made_up_result(counts=[station], cells=STEADY)
+    result.summary["window_hours"] = 24
+    assert evidence(result, ReportOptions())["failures"]["places"]["size"] == 1
+
+
 @pytest.mark.parametrize("place", ["station", "zone"])
 def test_riders_who_use_another_stop_of_the_same_place_are_no_failure(place):
     swapped = [

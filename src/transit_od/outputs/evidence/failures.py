@@ -16,6 +16,9 @@ from transit_od.wording import percent, plural, riders
 MISSED_BY, ZONE_MISSED_BY = 2.0, 3.0
 """A place is unfitted if its modelled riders are this many times too few or too many. A zone is
 allowed more, since a stop near its edge has riders of the next zone too."""
+BUSY_HOURS = 4
+"""A longer window's riders are judged as if they came in these hours. Spread over a whole day,
+hundreds of them could go missing within the limit of GEH."""
 _WHERE = ["group", "segment_id", "stop_id", "route_id"]
 _AT_STOPS = {
     "boardings": "boardings",
@@ -81,7 +84,8 @@ def _places(result: Tables, options: ReportOptions, names: Names) -> Figures:
     table = table.assign(observed=floats(counts, "observed"), after=floats(counts, "after"))
     places = table.groupby([*_WHERE, "kind"], as_index=False).sum()
     observed, after = floats(places, "observed"), floats(places, "after")
-    score = geh(observed, after) / (result.summary.get("window_hours") or 1) ** 0.5
+    hours = min(result.summary.get("window_hours") or 1, BUSY_HOURS)
+    score = geh(observed, after) / hours**0.5
     rest = _uncounted_in_zones(places, result, zones)
     factor = ZONE_MISSED_BY if zones else MISSED_BY
     far = np.maximum(observed, after) + rest > factor * (np.minimum(observed, after) + rest)
