@@ -71,17 +71,13 @@ def main(folder):
     for route in (*figures["routes"]["lose"][:3], *figures["routes"]["gain"][:5]):
         print_row(route["name"], f"{route['before']:,.0f}", f"{route['after']:,.0f}")
 
-    # Each trip that rides has one first boarding, so the stops' layers check the cells' statuses.
+    # The flows that leave the network are a check on the cells' statuses.
     stops, od = planned.stops, difference.od
-    riding = stops["boardings_after"].sum() - stops["transfers_after"].sum()
-    walking = od.loc[od["boardings_after"].notna(), "estimate"].sum() - riding
     stranded = od.loc[od["status"].isin(["cut_off", "unreachable", "same_place"]), "estimate"].sum()
     arrived, total = stops["destinations_after"].sum(), update.od["estimate"].sum()
-    print(f"\nOf {total:,.1f} trips, {arrived:,.1f} reach their last stop", end=" ")
-    print(f"({walking:,.1f} on foot alone) and {stranded:,.1f} have no route.")
-    return missed(update, again) <= ALLOWED and math.isclose(
-        arrived + stranded, total, rel_tol=1e-6
-    )
+    print(f"\nOf {total:,.1f} trips, {arrived:,.1f} arrive and {stranded:,.1f} have no route.")
+    accounted = math.isclose(arrived + stranded, total, rel_tol=1e-6)
+    return accounted and missed(update, again) <= ALLOWED
 
 
 if __name__ == "__main__":
