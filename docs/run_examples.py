@@ -1,7 +1,9 @@
-"""Run the commands and snippets of the manual, each page in a scratch folder of its own.
+"""Run the manual's commands and snippets, and the notebooks, each in a scratch folder of its own.
 
-Usage: ``python docs/run_examples.py [PAGE.md ...]``. It takes a few minutes, and needs bash and
-the extra ``test``. Each folder starts with the sample feeds and the demo's output. A TOML block
+Usage: ``python docs/run_examples.py [--save] [PAGE.md | NOTEBOOK.ipynb ...]``. It takes a few
+minutes, and needs bash and the extra ``test``. ``--save`` stores the notebooks' new outputs.
+
+Each folder starts with the sample feeds and the demo's output. A TOML block
 whose first line is ``# NAME.toml`` is saved by that name; any other must be a valid scenario.
 """
 
@@ -18,6 +20,9 @@ import tomllib
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import nbclient
+import nbformat
+
 import transit_od
 from transit_od.scenario import scenario_options
 
@@ -26,6 +31,7 @@ SLOW = ("benchmarks.md", "paper.md")
 PAGES = [
     *(page for page in sorted(ROOT.glob("docs/*.md")) if page.name not in SLOW),
     ROOT / "sample_feeds/README.md",
+    *sorted(ROOT.glob("notebooks/*.ipynb")),
 ]
 BLOCK = re.compile(r"^```(sh|python|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 DASK_PORT = "8786"
@@ -68,7 +74,25 @@ def run_block(language: str, code: str, folder: Path) -> bool:
     return True
 
 
-def main(pages: list[Path]) -> int:
+def run_notebook(path: Path, folder: Path, save: bool) -> bool:
+    """Run a notebook from top to bottom, and check that it still draws its pictures."""
+    notebook = nbformat.read(path, as_version=4)
+    stored = nbformat.writes(notebook).count("image/png")
+    (folder / "notebooks").mkdir()
+    try:
+        nbclient.execute(notebook, cwd=folder / "notebooks", timeout=900, record_timing=False)
+    except nbclient.exceptions.CellExecutionError as error:
+        print(path.name, error, sep="\n")
+        return False
+    drawn = nbformat.writes(notebook).count("image/png")
+    print(f"{path.name}: ran, and drew {drawn} of {stored} pictures", flush=True)
+    if save:
+        nbformat.write(notebook, path)
+    return drawn >= stored
+
+
+def main(pages: list[Path], save: bool) -> int:
+    os.environ.pop("MPLBACKEND", None)  # A notebook draws its pictures inline.
     with tempfile.TemporaryDirectory() as scratch:
         start = Path(scratch, "start")
         shutil.copytree(ROOT / "sample_feeds", start / "sample_feeds")
@@ -76,6 +100,8 @@ def main(pages: list[Path]) -> int:
 
         def failures(number: int, page: Path) -> int:
             folder = shutil.copytree(start, Path(scratch, str(number)))
+            if page.suffix == ".ipynb":
+                return not run_notebook(page, folder, save)
             blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
             failed = sum(not run_block(language, code, folder) for language, code in blocks)
             print(f"{page.name}: {len(blocks) - failed} of {len(blocks)} examples ran", flush=True)
@@ -86,4 +112,5 @@ def main(pages: list[Path]) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(bool(main([Path(page) for page in sys.argv[1:]] or PAGES)))
+    chosen = [Path(page) for page in sys.argv[1:] if page != "--save"]
+    sys.exit(bool(main(chosen or PAGES, "--save" in sys.argv)))

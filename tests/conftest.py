@@ -24,3 +24,4 @@ def _ctrl_c_is_heard():
 def pytest_collection_finish():
     """Spare the garbage collector the libraries' millions of objects, which all stay."""
     gc.freeze()
+    gc.set_threshold(100_000)

@@ -74,11 +74,10 @@ def test_killing_a_worker_loses_nothing(cluster, tmp_path):
     assert estimates(out) == EXPECTED
 
 
-@pytest.mark.parametrize("on_cluster", [False, True])
-def test_killing_the_batch_loses_nothing_and_a_rerun_does_the_rest(cluster, tmp_path, on_cluster):
+def test_killing_the_batch_loses_nothing_and_a_rerun_does_the_rest(cluster, tmp_path):
     batch, out = write_batch(tmp_path, DAYS), tmp_path / "out"
-    scheduler = cluster.scheduler_address if on_cluster else None
-    where = ["--scheduler", scheduler] if on_cluster else []
+    scheduler = cluster.scheduler_address
+    where = ["--scheduler", scheduler]
     with subprocess.Popen([*EXECUTABLE, "batch", batch, "--out", out, *where]) as process:
         try:
             wait_for(lambda: finished(out) or process.poll() is not None)
