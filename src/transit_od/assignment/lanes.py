@@ -107,7 +107,7 @@ def get(do: Any, rows: Any, row: Any) -> Any:
     return value if value.type == _VECTOR else _spread(do, value)
 
 
-class _WholeStore(ir.StoreInstr):
+class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
     """A store that LLVM leaves as it is.
 
     Where some lanes keep their value it would mask them out, which AMD's processors do slowly.

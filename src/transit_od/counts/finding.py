@@ -39,8 +39,9 @@ def are_stop_visits(raw: RawTable, context: Context) -> bool:
     visits = context.network.visits
     timetable = set(zip(visits["stop_id"], visits["departure_s"] % DAY_S, strict=True))
     punctual = np.mean([row in timetable for row in rows.itertuples(index=False, name=None)])
+    shared = rows["clock"].duplicated(keep=False).mean()
     by_hour = not (rows["clock"] % 3600).any()
-    return not by_hour and (punctual > 0.9 or rows["clock"].duplicated(keep=False).mean() < 0.5)
+    return not by_hour and bool(punctual > 0.9 or shared < 0.5)
 
 
 def lost_trips(view: str, context: Context, ledger: Ledger) -> pd.DataFrame:

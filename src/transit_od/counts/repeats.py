@@ -44,7 +44,7 @@ class Other:
 
 def other_columns(raw: RawTable, read: Collection[str]) -> list[Other]:
     """Return the columns besides those that are read, less numbers of riders and card ids."""
-    others = []
+    others: list[Other] = []
     for column, values in raw.samples.items():
         ours, header = column.partition(" (")[0], raw.headers[column]
         named = ours == "class" and raw.is_named(ours)

@@ -8,7 +8,6 @@ from transit_od.options.network import NetworkOptions
 
 ON_BOARD = ("ride", "dwell", "stay")
 ON_FOOT = ("walk", "access", "egress")
-EDGE_KINDS = (*ON_BOARD, "board", "alight", *ON_FOOT, "link")
 
 LAST_RESORT_MIN = 10_000.0
 """Added for boarding a line that does not leave the stop in the window: more than any journey."""

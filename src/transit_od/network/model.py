@@ -68,7 +68,7 @@ class Network:
         The trips of ``visits`` whose riders may stay aboard into another: ``trip_id``,
         ``next_trip_id``, ``line_id``, ``next_line_id``, ``layover_min``.
     edges
-        The routing graph: ``tail``, ``head``, ``kind`` (of ``costs.EDGE_KINDS``), ``cost_min``
+        The routing graph: ``tail``, ``head``, ``kind`` (as in ``docs/outputs.md``), ``cost_min``
         (weights and penalties applied), ``time_min`` (neither), ``frequency`` (1 / weighted
         expected wait; infinite where there is no wait), ``segment``, ``stop_id``,
         ``headway_min`` (0 where there is no wait), ``last_resort``, and ``reach_m`` (the least
