@@ -263,11 +263,8 @@ def test_card_ids_reach_no_output_log_or_leftover_file(tmp_path, monkeypatch, ca
     caplog.set_level(logging.DEBUG, "transit_od")
     cards = taps("07:00 A R, 17:00 C R", "07:00 A R", "07:00 nowhere R")
     cards.to_csv(tmp_path / "taps.csv", index=False)
-    run = {
-        "gtfs": feeds.write(tmp_path / "feed.zip", FILES),
-        "date": feeds.DATE,
-        "window": "07:00-09:00",
-    }
+    feed = feeds.write(tmp_path / "feed.zip", FILES)
+    run = {"network": transit_od.build_network(gtfs=feed, date=feeds.DATE, window="07:00-09:00")}
     counts = pd.DataFrame({"stop_id": ["A"], "to_stop_id": ["B"], "count": [3]})
     result = transit_od.update(**run, reference=tmp_path / "taps.csv", counts=counts)
     assert result.od["reference"].sum() == pytest.approx(3)
