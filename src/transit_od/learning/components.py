@@ -7,7 +7,6 @@ of demand is along a line, or jagged, as an error of counting is.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -31,13 +30,6 @@ Patterns = Mapping[str, Floats]
 """Each source's variances at a size of 1: a vector, or a matrix if the counts covary."""
 
 
-class Together(NamedTuple):
-    """The sources' sizes, and how much each pattern at a size of 1 weighs in the likelihood."""
-
-    sizes: Sizes
-    leverage: Sizes
-
-
 def sizes_apart(misfit: Floats, patterns: Patterns, weight: Floats, beliefs: Sizes) -> Sizes:
     """Return the sizes at which each misfit is likeliest by itself, with Student's errors.
 
@@ -58,10 +50,11 @@ def sizes_apart(misfit: Floats, patterns: Patterns, weight: Floats, beliefs: Siz
 
 def sizes_together(
     misfits: Sequence[Floats], blocks: Sequence[Patterns], beliefs: Sizes, threads: int
-) -> Together:
+) -> Sizes:
     """Return the sizes at which some blocks of misfits are likeliest, with normal errors.
 
-    Each block's pattern ``floor`` keeps its covariance regular, and is not sized.
+    Each block's pattern ``floor`` keeps its covariance regular, and is not sized. A belief above 0
+    is the middle of a wide log-normal prior.
     """
     names = [name for name in blocks[0] if name != "floor"]
     floor = np.concatenate([block["floor"] for block in blocks])
@@ -73,10 +66,9 @@ def sizes_together(
         return level / (np.mean(variances / floor) + 1e-9) / (4 if parts[0].ndim == 2 else 80)
 
     sizes = np.array([first_guess(name) for name in names])
-    drawn = np.array([name in beliefs for name in names], float)
-    believed = np.array([beliefs.get(name, 0.0) for name in names])
-
-    charge = np.array([DEARER if beliefs.get(name) == 0 else 1.0 for name in names])
+    believed = np.array([beliefs.get(name, np.nan) for name in names])
+    absent, present = believed == 0, believed > 0
+    charge = np.where(absent, DEARER, 1.0)
 
     def weigh(k: int) -> Floats:
         patterns = [blocks[k][name] for name in names]
@@ -84,11 +76,11 @@ def sizes_together(
 
     for _ in range(STEPS_TOGETHER):
         seen, due = np.sum(list(in_order(weigh, range(len(blocks)), threads)), axis=0)
-        wanted = (sizes**2 * seen + drawn * believed) / (charge * sizes * due + drawn + 1e-30)
-        sizes = np.clip(wanted, sizes / 10, sizes * 10)
-    return Together(
-        *(dict(zip(names, each.tolist(), strict=True)) for each in (charge * sizes, due))
-    )
+        pull = np.log(np.where(present, believed / sizes, 1.0))
+        up = sizes * seen + np.maximum(pull, 0.0) + present
+        down = charge * sizes * due + np.maximum(-pull, 0.0) + (present | absent)
+        sizes = sizes * np.clip(up / (down + 1e-30), 0.1, 10)
+    return dict(zip(names, (charge * sizes).tolist(), strict=True))
 
 
 def _seen_and_due(misfit: Floats, patterns: list[Floats], sizes: Floats, floor: Floats) -> Floats:

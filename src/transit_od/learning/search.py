@@ -1,7 +1,8 @@
 """The search for the route-choice costs at which the old matrix fits the counts best.
 
 Loads jump as costs change, so slopes say nothing. Each round instead moves every parameter a step
-up and a step down, regresses the misfit on the changes of load, and takes that blend of the steps.
+up and a step down, regresses the misfit on the changes of load, and takes that blend of the steps,
+unless the steps do better as they are.
 """
 
 from collections.abc import Callable
@@ -15,10 +16,11 @@ from transit_od.arrays import Floats, Ints
 from transit_od.learning.misfit import Misfit, Trips
 from transit_od.parallel import in_order
 
-MOST_ROUNDS = 8
+MOST_ROUNDS = 12
+ROUTE_ROUNDS = 4
 PATIENCE = 2
 """The search ends after so many rounds in a row that gain next to nothing."""
-LEAST_STEP, MOST_STEP = 0.2, 1.5
+LEAST_STEP, MOST_STEP = 0.1, 1.0
 DESTINATIONS_A_SAMPLE = 96
 """A city's steps are tried on two samples of this size. A blend is checked on all destinations."""
 CLEAR = 2.0
@@ -57,14 +59,14 @@ def search(
             moves = moves[moves.any(axis=1)]
             parts = [trips] if whole else [trips.sample(DESTINATIONS_A_SAMPLE, rng) for _ in "12"]
             changes = [_changes(counted, part, best, moves, whole, threads) for part in parts]
-            move = _blend(misfit, best, moves, changes) @ moves
-            x = np.clip(best.x + move, *limits)
-            trial = Point(x, counted(x, trips, threads))
-            gain = best.cost(misfit) - trial.cost(misfit)
-            best = trial if gain > 0 else best
-            step = np.clip(
-                np.maximum(1.5 * abs(move) * (gain > 0), 0.7 * step), LEAST_STEP, MOST_STEP
-            )
+            last = best
+            for move, promise in _proposals(misfit, last, moves, changes):
+                if promise < best.cost(misfit):
+                    x = np.clip(last.x + move, *limits)
+                    trial = Point(x, counted(x, trips, threads))
+                    best = min(best, trial, key=lambda point: point.cost(misfit))
+            gain = last.cost(misfit) - best.cost(misfit)
+            step = np.clip(np.maximum(abs(best.x - last.x), 0.6 * step), LEAST_STEP, MOST_STEP)
             idle = idle + 1 if gain < 1 + misfit.evidence / 100 else 0
             advance(1)
             if idle == PATIENCE:
@@ -80,6 +82,20 @@ def _changes(
     after = in_order(lambda move: counted(at.x + move, trips, 1), moves, threads)
     # A move that changes nothing must not explain misfit by its rounding errors.
     return (np.column_stack(list(after)) - before[:, None]).round(6)
+
+
+def _proposals(
+    misfit: Misfit, at: Point, moves: Floats, changes: list[Floats]
+) -> list[tuple[Floats, float]]:
+    """Return moves, each with the cost that it promises: a blend, all good steps, and the best."""
+    after = np.maximum(at.modelled + np.mean(changes, axis=0).T, 0.0)
+    alone = np.array([Point(*each).cost(misfit) for each in zip(at.x + moves, after, strict=True)])
+    least = float(alone.min())
+    return [
+        (_blend(misfit, at, moves, changes) @ moves, -np.inf),
+        ((alone < at.cost(misfit)) @ moves, least),
+        (moves[alone.argmin()], least),
+    ]
 
 
 def _blend(misfit: Misfit, at: Point, moves: Floats, changes: list[Floats]) -> Floats:
@@ -112,7 +128,7 @@ def weigh_routes(
     def by_route(values: Floats) -> Floats:
         return np.bincount(route + 1, values, routes + 1)[1:].astype(float)
 
-    for _ in range(MOST_ROUNDS // 2):
+    for _ in range(ROUTE_ROUNDS):
         residual, weight = misfit.quadratic(best.modelled)
         move = -np.sign(by_route(weight * best.modelled * residual))
         change = misfit.grown(best.modelled) * (counted(best.x + move) - best.modelled)

@@ -28,7 +28,7 @@ RIVALS, SPREAD = 8, 0.25
 """The reference is assigned so many more times, with each time and headway off by about so much."""
 ROUTE_DOUBT = 0.3
 """How much of that wavering the real network is believed to have, until the counts tell."""
-UNSHARED_ROUTE, UNSHARED_LINE = 0.2, 0.01
+UNSHARED_ROUTE, UNSHARED_LINE = 0.5, 0.01
 """The part of an error that a count bears alone, where its neighbours along the line share it."""
 LEAST_VARIANCE = 1e-3
 FIRM_PRICE, LOOSE_PRICE, PRICE_SLOPE = 0.35, 0.025, 12.0
@@ -117,7 +117,7 @@ def estimate_trust(
     with progress.step("Estimating trust in the counts"), threadpool_limits(1):
         errors = _errors(model, routes, modelled, size, setting, options.seed)
     unsure = errors.route_doubt * setting.wavering / errors.rider
-    price = 1 / (1 / FIRM_PRICE + PRICE_SLOPE * float(np.mean(unsure / size)))
+    price = 1 / (1 / FIRM_PRICE + PRICE_SLOPE * float(unsure.sum() / size.sum()))
     price = (
         round(max(price, LOOSE_PRICE), 3) if options.route_price == "auto" else model.route_price
     )
@@ -141,10 +141,11 @@ def estimate_trust(
 def _errors(
     model: Model, routes: Strategies, modelled: Floats, size: Floats, setting: Setting, seed: int
 ) -> _Errors:
-    """Size the sources of misfit. Where the two ways disagree, the smaller size holds.
+    """Size the sources of misfit.
 
-    One by one, the counts take a smooth error for a change of demand or of route. Together, they
-    take a gross error for a wild change of demand.
+    One by one, the counts show how much demand has changed, but take some of it for errors of
+    route. Together, they show the noise, but make too much of a gross error. So the route doubt is
+    the smaller of the two.
     """
     problem, counts, rng = model.problem, model.problem.counts, np.random.default_rng(seed)
     misfit, used = counts.observed - modelled, np.flatnonzero(counts.observed + modelled > 0)
@@ -175,13 +176,12 @@ def _errors(
         own |= {name: pattern[block] for name, pattern in noises.items()}
     belief |= dict.fromkeys((*noises, "lines", "jumps"), 0.0)
     misfits = [misfit[block] for block in blocks]
-    sizes, leverage = components.sizes_together(misfits, of_blocks, belief, routes.workers)
+    sizes = components.sizes_together(misfits, of_blocks, belief, routes.workers)
 
-    demand = sum(sizes[name] * leverage[name] for name in ("riders", "cells", "places"))
-    typical = apart["riders"] + apart["places"] * float(np.median((by_place / size)[used]))
+    rider = apart["riders"] + apart["places"] * float(np.median((by_place / size)[used]))
     noise = sum(sizes[name] * pattern for name, pattern in noises.items())
     return _Errors(
-        rider=max(min(demand / max(leverage["riders"], 1e-30), typical), 0.1),
+        rider=max(rider, 0.1),
         route_doubt=min(sizes["routes"] + sizes["jumps"], apart["routes"]),
         noise=noise + UNSHARED_LINE * sizes["lines"] * size**2 * (setting.route >= 0),
     )
