@@ -2,7 +2,7 @@
 
 import datetime as dt
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from transit_od.adapters.matrices.rows import where_flag
 from transit_od.adapters.tables import Table
-from transit_od.adapters.tables.times import CLOCK_ONLY, local_seconds
+from transit_od.adapters.tables.times import CLOCK_ONLY, local_seconds, spans
 from transit_od.arrays import Bools, Floats
 from transit_od.errors import InputError
 from transit_od.window import DAY_S
@@ -24,8 +24,6 @@ ENDINGS = ("end_time", "period_end", "to_time")
 DATES = ("service_date", "date", "business_date", "travel_date")
 _DATED = ("timestamp", "datetime", "date_time")
 
-_CLOCK = r"(\d{1,2})(?:[:.h]?([0-5]\d))?(?::[0-5]\d)?\s*(?:([ap])\.?m\.?)?"
-_RANGE = re.compile(rf"(?i){_CLOCK}\s*(?:[-–—_]|to)\s*{_CLOCK}")
 _HOUR_S, _NEARLY_ALL, _SATURDAY = 3600, 0.9, 5
 
 
@@ -42,20 +40,6 @@ class Shares(NamedTuple):
 
     share: Floats
     keys: pd.DataFrame
-
-
-def spans(labels: Iterable[str]) -> Floats:
-    """Return the start and the end of labels such as 07:00-07:15, with NaN for any other."""
-
-    def seconds(hour: str, minute: str | None, half: str | None) -> int:
-        hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
-        return _HOUR_S * hours + 60 * int(minute or 0)
-
-    found = [_RANGE.fullmatch(label.strip()) for label in labels]
-    ends = [
-        (seconds(*f.groups()[:3]), seconds(*f.groups()[3:])) if f else (np.nan,) * 2 for f in found
-    ]
-    return np.array(ends, dtype=float).reshape(-1, 2)
 
 
 def column_periods(labels: Collection[str]) -> tuple[Floats, Floats]:
