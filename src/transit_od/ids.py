@@ -62,6 +62,12 @@ def match_ids(
     return pd.DataFrame(rows, index=index, columns=["id", "candidates", "how"], dtype=object)
 
 
+def among(ids: pd.Series, others: Collection[str]) -> pd.Series:
+    """Return ``ids.isin(others)``, which pandas is slow at for thousands of ``others``."""
+    found = pd.Index(others).unique().get_indexer(ids) >= 0
+    return pd.Series(found, ids.index) & ids.notna()
+
+
 def refuse_shared(
     matches: pd.DataFrame, feeds: Collection[str], name: str, remedy: str = ""
 ) -> None:

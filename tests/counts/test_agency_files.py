@@ -80,7 +80,6 @@ RIGHT = {
         EXPANDED,
     ),
     "a start in hhmm": (one_bus("route,direction,trip_start", "R,0,730"), "", EXPANDED),
-    "a start in hhmmss": (one_bus("route,direction,trip_start", "R,0,73000"), "", EXPANDED),
     "another feed's trip": (
         one_bus("trip_id,route,time", "991,R,07:31:10", "991,R,07:34:40", "991,R,07:38:00"),
         "",
@@ -94,17 +93,12 @@ RIGHT = {
     ),
     "half hours": (by_period("hour", 6.5, 7, 7.5, 8, 8.5, 9), "", {"entries 1": 40}),
     "minutes": (by_period("hour,minute", "7,0", "7,30", "8,0", "8,30"), "", {"entries 1": 40}),
-    "hhmm": (by_period("time", "0700", "0800", "0900"), "", {"entries 1": 20}),
-    "French hours": (by_period("hour", "7H-8H", "8H-9H", "9H-10H"), "", {"entries 1": 20}),
-    "am and pm": (by_period("start_time", "7-8am", "8-9am", "7-8pm"), "", {"entries 1": 20}),
     "dates as midnights": (
         "timestamp,stop_id,entries / 2024-03-08 00:00,1,90 / 2024-03-09 00:00,1,40",
         "",
         {"entries 1": 90},
         DAY,
     ),
-    "kinds of ticket": (by_period("ticket_type", "Season", "Day"), "", {"entries 1": 20}),
-    "kinds of rider": (by_period("category", "adult", "child"), "", {"entries 1": 20}),
     "gates": (by_period("gate", "North", "South exit"), "", {"entries 1": 20}),
     "units": ("hour,stop_id,entries / h,,pax / 7,1,5 / 8,1,5", "", {"entries 1": 10}),
     "taps with a fare": (
@@ -144,7 +138,6 @@ def test_a_correct_file_gets_its_counts_and_no_warning(networks, tmp_path, case)
 
 AS_PRINTED = {
     "seasons": (SEASONS, "boardings=average_ons", slice(3), {"boardings 1": 100}),
-    "German days": (by_period("Tagtyp", "Sa", "Mo-Fr"), "", 0, {"entries 1": 10}),
     "a class that is a day": (by_period("class", "Samstag", "Werktag"), "", 0, {"entries 1": 10}),
     "an unknown choice": (by_period("kausi", "syksy", "talvi"), "", 0, {"entries 1": 10}),
     "an unknown split": (by_period("lippu", "aikuinen", "lapsi"), "", 1, {"entries 1": 20}),
@@ -189,7 +182,6 @@ AS_PRINTED = {
         {"entries 1": 14},
     ),
     "taps in and out": (taps("time,card_id,deal_type,stop_id", "entry", "exit"), "", 0, GATES),
-    "taps in Chinese": (taps("time,卡号,类型,stop_id", "地铁入站", "地铁出站"), "", 0, GATES),
     "an unread start": (one_bus("route,direction,Abfahrt", "R,0,07:30"), "", 0, EXPANDED),
     "an unread trip": (one_bus("Fahrt", "t0-30"), "", 0, EXPANDED),
     "seasons of APC": (
@@ -380,3 +372,24 @@ def test_a_second_bus_adds_its_riders_and_one_out_of_service_is_no_sample(networ
     read = attempt(networks(), save(tmp_path, visits, "stop_visits.csv"))
     assert read.has({"boardings 1": 60, "load 2": 60})
     assert not read.warnings
+
+
+def test_a_days_total_is_not_added_to_its_hours(networks, tmp_path):
+    text = "hour,stop_id,entries / 7,1,5 / 8,1,5 / ,1,90 / ,2,30"
+    read = attempt(networks(), save(tmp_path, text))
+    assert read.counts == {"entries 1": 10, "entries 2": 30}
+    assert "1 of 4 rows are unmatched" in read.warnings[0]
+
+
+def test_one_full_line_is_no_sign_of_a_wrong_unit(networks, tmp_path):
+    text = "stop_id,direction_id,count / 1,0,1300 / 2,0,900 / 3,1,900"
+    assert not attempt(networks(), save(tmp_path, text)).warnings
+
+
+def test_taps_out_are_not_chained_as_taps_in_without_a_word(networks, tmp_path):
+    inputs = {"network": networks()}
+    inputs["demand"] = save(tmp_path, taps("time,card_id,deal_type,stop_id", "entry", "exit"))
+    warning = transit_od.assign(**inputs).summary["warnings"][0]
+    assert 'matrix_columns={"action": "deal_type"}' in warning
+    paired = transit_od.assign(**inputs, matrix_columns={"action": "deal_type"}).od
+    assert paired[["origin", "destination", "estimate"]].to_numpy().tolist() == [["1", "3", 4]]

@@ -5,6 +5,7 @@ import pandas as pd
 
 from transit_od.arrays import Bools, Floats
 from transit_od.counts.accounting import OUT_OF_WINDOW, UNMATCHED, USED, settle
+from transit_od.ids import among
 from transit_od.network.model import Network
 from transit_od.network.service import trips_on
 from transit_od.window import DAY_S, seconds
@@ -34,7 +35,7 @@ class Periods:
         self._window = _seconds_of_day(*network.window)
         feed = network.feed
         trips = trips_on(feed, network.date)
-        times = seconds(feed.stop_times["departure_time"][feed.stop_times["trip_id"].isin(trips)])
+        times = seconds(feed.stop_times["departure_time"][among(feed.stop_times["trip_id"], trips)])
         if feed.frequencies is not None:
             periods = feed.frequencies[feed.frequencies["trip_id"].isin(trips)]
             times = np.concatenate(

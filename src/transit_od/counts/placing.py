@@ -16,7 +16,7 @@ from transit_od.counts.context import Context
 from transit_od.counts.schedule import calls_of
 from transit_od.counts.standards import UNTRUSTED_ORDER
 from transit_od.errors import InputError
-from transit_od.ids import some
+from transit_od.ids import among, some
 
 TWICE = "the trip calls at this stop more than once, and the row does not say which time"
 
@@ -118,17 +118,17 @@ def _trips(keys: pd.DataFrame, context: Context, ledger: Ledger) -> tuple[pd.Ser
     trip = candidates.map(lambda ids: ids[0] if ids else None).astype("string")
     trip = trip.reindex(codes).set_axis(keys.index)
 
-    borrowed = keys["undated"] & trip.notna() & ~trip.isin(network.visits["trip_id"].unique())
+    borrowed = keys["undated"] & trip.notna() & ~among(trip, network.visits["trip_id"])
     if borrowed.any():
         trips = network.feed.trips
         alike = trips["trip_id"][trips["service_id"].isin(context.days.services)]
         reason = "a trip of another type of day (see --count-days)"
-        settle(keys, borrowed & ~trip.isin(alike), OUTSIDE, reason)
+        settle(keys, borrowed & ~among(trip, alike), OUTSIDE, reason)
     calls = calls_of(network, trip[keys["outcome"] == USED].drop_duplicates())
-    settle(keys, ~trip.isin(calls["trip_id"].unique()), *OUT_OF_WINDOW)
+    settle(keys, ~among(trip, calls["trip_id"]), *OUT_OF_WINDOW)
     calls = calls[calls["line_id"].isin(network.segments["line_id"].unique())]
     reason = "a trip of another day, with a stop pattern that the window does not have"
-    settle(keys, ~trip.isin(calls["trip_id"].unique()), OUTSIDE, reason)
+    settle(keys, ~among(trip, calls["trip_id"]), OUTSIDE, reason)
     return trip, calls.reset_index(drop=True)
 
 

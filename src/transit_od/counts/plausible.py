@@ -63,7 +63,9 @@ def _check_room(counts: pd.DataFrame, found: pd.DataFrame, name: str, context: C
     each = pd.DataFrame({"trips": trips, "room": room}).iloc[found["segment"]]
     each = each.groupby(found["row"].to_numpy()).sum()
     fullness = (counts["count"] / each["room"]).dropna()
-    if (fullness > 1).any():
+    # A wrong unit swells a whole file, where a timetable that lacks some trips fills a few lines.
+    swollen = counts["count"][fullness.index[fullness > 1]].sum() > counts["count"].sum() / 2
+    if swollen or (counts["count"] / each["trips"] > most).any():
         worst = fullness.idxmax()
         riders, vehicles = counts["count"][worst], each["trips"][worst]
         most = np.ceil((counts["count"] / each["trips"]).max() / 100) * 100

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.counts.through import links_in_window
+from transit_od.ids import among
 from transit_od.network.lines import build_lines
 from transit_od.network.model import Network
 from transit_od.network.runs import runs_in_window
@@ -54,8 +55,8 @@ def calls_of(network: Network, trip_ids: pd.Series) -> pd.DataFrame:
     A trip of another day's service joins the line that has its route and stop pattern. Its
     ``line_id`` may be of no line of the network.
     """
-    visits = network.visits[network.visits["trip_id"].isin(trip_ids)]
-    others = trip_ids[~trip_ids.isin(visits["trip_id"].unique())].drop_duplicates()
+    visits = network.visits[among(network.visits["trip_id"], trip_ids)]
+    others = trip_ids[~among(trip_ids, visits["trip_id"])].drop_duplicates()
     if len(others):
         feed, unsaid = network.feed, Notes()
         rows = timetable(feed, others, locate_stops(feed), unsaid)

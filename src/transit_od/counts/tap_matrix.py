@@ -18,6 +18,7 @@ from transit_od.counts.journeys import tap_matrix
 from transit_od.counts.read import _name, _session
 from transit_od.counts.tap_rows import UNKNOWN, view_taps
 from transit_od.counts.taps import _put_days
+from transit_od.counts.unread import report_action
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.network.model import Network
@@ -70,6 +71,7 @@ def _journeys(raw: RawTable, context: Context, chain: Chain | None) -> pd.DataFr
     ledger = Ledger(raw.name)
     for column in context.options.count_where.keys() - raw.chosen_by:
         raise no_such_column(raw.name, column, list(raw.headers.values()), raw.reader.where_flag)
+    report_action(raw, context)
     view_taps(raw, context, ledger)
     unknown = context.engine.frame(
         f"SELECT DISTINCT action FROM taps WHERE act = '{UNKNOWN}' ORDER BY ALL"

@@ -12,6 +12,7 @@ from transit_od.counts.days import NO_TIME, day_and_clock
 from transit_od.counts.placing import feed_trips
 from transit_od.counts.schedule import calls_of
 from transit_od.counts.standards import view_with_trips
+from transit_od.ids import among
 
 IN, TRANSFER_IN, OUT, TRANSFER_OUT = "in", "transfer", "out", "transfer_out"
 NO_TRIP, UNKNOWN = "none", "unknown"
@@ -131,5 +132,5 @@ def _put_trips(trip_ids: pd.Series, raw: RawTable, context: Context, ledger: Led
     calls = calls[["trip_id", "stop_id", "stop_sequence", "runs"]]
     context.engine.put("calls", calls.drop_duplicates(["trip_id", "stop_sequence"]))
     routes = network.feed.trips.set_index("trip_id")[["route_id", "direction_id"]].astype("string")
-    trips = trips.join(routes, on="ours").assign(runs=trips["trip_id"].isin(calls["trip_id"]))
+    trips = trips.join(routes, on="ours").assign(runs=among(trips["trip_id"], calls["trip_id"]))
     context.engine.put("trips", trips)

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Bools, Floats
+from transit_od.ids import among
 from transit_od.network.model import Network
 
 
@@ -11,7 +12,7 @@ def links_in_window(network: Network) -> pd.DataFrame:
     """Return the continuations of which either trip is on the road in the window."""
     links, visits = network.continuations, network.visits
     running = visits["trip_id"][visits["runs"] > 0].unique()
-    return links[links["trip_id"].isin(running) | links["next_trip_id"].isin(running)]
+    return links[among(links["trip_id"], running) | among(links["next_trip_id"], running)]
 
 
 def balance(ons: Floats, offs: Floats, comes_in: Bools, goes_on: Bools) -> tuple[Floats, Floats]:
@@ -33,6 +34,8 @@ def hand_over(trips: pd.DataFrame, lines: pd.DataFrame, links: pd.DataFrame) -> 
 
     ``handed`` holds the ons at a trip's last stop and the offs at its first.
     """
+    if links.empty:
+        return trips
     trips = trips.copy()
     for kind, giver, taker in (
         ("boardings", "line_id", "next_line_id"),

@@ -8,7 +8,7 @@ from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.gtfs.schema import WEEKDAYS
 from transit_od.adapters.tables import roles
 from transit_od.adapters.tables.times import CLOCK_ONLY, are_periods, spans
-from transit_od.counts.accounting import USED
+from transit_od.counts.accounting import UNMATCHED, USED, settle
 from transit_od.counts.context import Context
 from transit_od.counts.days import NO_DAY, day_and_clock
 from transit_od.counts.edges import KEY
@@ -93,15 +93,20 @@ def sum_periods(raw: RawTable, measures: list[str], context: Context) -> tuple[p
         totals["load"] = "sum(load_per_trip * share) / sum(share + 0 * load_per_trip)"
     sums = engine.frame(
         f"""SELECT {", ".join(KEY + SPAN)}, "group", outcome, reason,
+            coalesce(start_time, timestamp, hour) IS NOT NULL AS timed,
             trip_id IS NOT NULL AS by_trip, blank, count(*) AS rows, min(flaw) AS flaw,
             count(*) - count(DISTINCT (opens, stop_sequence)) AS repeats,
             max(tolerance_passengers) AS tolerance_passengers,
             {", ".join(f"{sql} AS {name}" for name, sql in totals.items())}
         FROM weighed GROUP BY ALL ORDER BY ALL"""
     )
-    untimed = engine.frame("FROM timed WHERE opens IS NULL AND flaw IS NULL LIMIT 1")
+    place = [sums[column] for column in (*KEY, *SPAN)]
+    beside = (sums["timed"] & ~sums["blank"]).groupby(place, dropna=False).transform("any")
+    untimed = ~sums["timed"] & ~sums["blank"] & sums["flaw"].isna()
+    settle(sums, untimed & beside, UNMATCHED, "a row with no time, beside timed rows of its place")
     _report(raw, periods, context)
-    if len(untimed) and not _says_its_hours(raw, context) and not service.whole_day:
+    taken = (untimed & ~beside).any() and not raw.has("end_date")
+    if taken and not _says_its_hours(raw, context) and not service.whole_day:
         context.notes.repair(
             f"{raw.name}: rows without a time were taken to be for {_window(context)}, the window. "
             "If they are a whole day's, give a --window of the whole day; if they have times, name "

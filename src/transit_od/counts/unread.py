@@ -1,6 +1,7 @@
 """Columns that were not read, but look as if they should have been."""
 
 import re
+import shlex
 from collections.abc import Iterator
 
 from transit_od.adapters.counts.columns import KNOWN, RIDERS, Form
@@ -22,6 +23,7 @@ def report_unread(raw: RawTable, context: Context) -> None:
     """Name the columns that may hold the number of riders, a tap's action, a trip or the days."""
     if raw.form is Form.TAPS:
         _report_taps(raw, context)
+        report_action(raw, context)
     else:
         _report_numbers(raw, context.notes)
         _report_days(raw, context)
@@ -58,6 +60,10 @@ def _report_taps(raw: RawTable, context: Context) -> None:
             "boardings, alightings or exits); if taps of several riders, "
             f"{advice('columns', 'riders', numbers[0])}."
         )
+
+
+def report_action(raw: RawTable, context: Context) -> None:
+    """Warn if an unread column of a table of taps may tell taps in from taps out."""
     if raw.has("action", "exit_stop_id", "exit_stop_sequence"):
         return
     # On a route, a direction of in or out is the vehicle's.
@@ -65,10 +71,11 @@ def _report_taps(raw: RawTable, context: Context) -> None:
     if raw.has("route_id"):
         actions = [header for header in actions if not roles.says(vocabulary.DIRECTION, header)]
     if actions := actions or _alternating(raw, context):
+        flag = raw.reader.where_flag.replace("where", "columns")
         context.notes.warn(
             f"{raw.name}: every row was counted as a tap in, and {some(actions)} was not "
-            "read. If it tells taps in from taps out, give "
-            f"{advice('columns', 'action', actions[0])}."
+            f"read. If it tells taps in from taps out, give {flag} "
+            f"{shlex.quote(f'action={actions[0]}')}."
         )
 
 

@@ -225,8 +225,10 @@ class RawTable:
         if column in names.DATES:
             return pa.array(day_numbers(block, column, self.reader.zone), kind)
         if column in names.TIMES:
-            block = period_end(block, column, int(column == "end_time"))
-            if digits := clock_digits(self.samples.get(column, ())):
+            written = self.samples.get(column, self.samples.get(str(self._periods), ()))
+            if are_periods(written):
+                block = period_end(block, column, int(column == "end_time"))
+            elif digits := clock_digits(written):
                 block = with_colons(block, column, digits)
                 spelled = "hhmmss"[:digits]
                 self.reader.notes.repair(f"{self.name}: read {self.headers[column]} as {spelled}.")

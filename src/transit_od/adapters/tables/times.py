@@ -106,7 +106,8 @@ def spans(labels: Iterable[str]) -> Floats:
         return 3600 * hours + 60 * int(minute or 0)
 
     def span(label: str) -> tuple[float, float]:
-        if not (found := _PERIOD.fullmatch(label.strip())):
+        # 2024-02 is a month, and 2023-24 a year.
+        if not (found := _PERIOD.fullmatch(label.strip())) or re.fullmatch(r"\d{4}-\d\d", label):
             return np.nan, np.nan
         start, end = seconds(*found.groups()[:3]), seconds(*found.groups()[3:])
         if found[6] and not found[3]:  # 4-6 pm, or 11-1 pm
@@ -126,10 +127,9 @@ def period_end(table: Table, column: str, end: int) -> Table:
     if table.frame[column].dtype.kind != "O":
         return table
     codes, text = factorize_text(table.frame[column])
-    short = text[(text.str.len() < 30) & ~text.str.contains(r"^\d+[-/.]\d+[-/.]\d+[ T]\d")]
-    if not are_periods(short := short.dropna()):
+    ends = pd.Series(spans(text.fillna(""))[:, end]).dropna().astype(int)
+    if ends.empty:
         return table
-    ends = pd.Series(spans(short)[:, end], short.index).dropna().astype(int)
     text.update(ends.map(lambda time: f"{time // 3600}:{time // 60 % 60:02}"))
     return _with(table, column, text, codes)
 
