@@ -40,7 +40,7 @@ def role(header: str, values: Iterable[str]) -> Role | None:
     # Door 2001 is no year, but a class of Saturday is a day.
     if split_by(header) and (are_numbers(texts) or not _are_days(texts)):
         return "riders"
-    if _are_days(texts) or _most(said.HOUR_VALUE, texts):
+    if _are_days(texts) or (_most(said.HOUR_VALUE, texts) and not are_numbers(texts)):
         return "occasion"
     return "action" if 1 < len(texts) <= _FEW and says(said.ACTION, header) else None
 
