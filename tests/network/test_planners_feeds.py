@@ -68,7 +68,8 @@ def test_exact_times_are_counted_exactly(tmp_path):
     )
     trips = {"R/one": "A 00:00, B 00:10", "S/three": "B 00:00, A 00:10"}
     counts = APC + "one,A,1,40,0\none,B,2,0,40\nthree,B,1,40,0\nthree,A,2,0,40\n"
-    run(tmp_path, tables(trips, frequencies=periods), {"A B": 40, "B A": 120}, counts)
+    result = run(tmp_path, tables(trips, frequencies=periods), {"A B": 40, "B A": 120}, counts)
+    assert not result.summary["warnings"]
 
 
 def test_an_express_that_has_gone_draws_no_riders(tmp_path):

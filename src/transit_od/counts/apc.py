@@ -18,6 +18,8 @@ from transit_od.counts.runs import EXACT, MEASURES, TripSums
 from transit_od.counts.schedule import SLOT, line_stops
 from transit_od.counts.standards import UNTRUSTED_ORDER
 from transit_od.counts.through import hand_over, links_in_window
+from transit_od.ids import among
+from transit_od.window import seconds
 
 _KEY = ["trip_id", "stop_id", "stop_sequence"]
 _IN_WINDOW = f"fault IS NULL OR fault NOT LIKE '{OUTSIDE}:%'"
@@ -148,7 +150,7 @@ def _add_up(
     sums = summed(rows)
     if sums.tally["repeats"] and others and (query := added_up(raw, rows, others, context)):
         sums = summed(query)
-    if not raw.has("timestamp", "trip_start") and (stops["runs"] > 1).any():
+    if not raw.has("timestamp", "trip_start") and _also_run_outside(stops, context):
         context.notes.warn(
             f"{raw.name}: some trip ids stand for many runs (frequencies.txt), and the rows have "
             "no timestamp. All their rows were taken to be within the window."
@@ -158,6 +160,17 @@ def _add_up(
     listed = placed.groupby("trip")["listed"].max().reindex(stops["trip"], fill_value=0)
     counted = np.minimum(stops["runs"], listed.to_numpy())
     return stops[["trip", *SLOT, "runs"]].assign(counted=counted, **means), sums.tally
+
+
+def _also_run_outside(stops: pd.DataFrame, context: Context) -> bool:
+    """Tell whether a counted trip id stands for runs in the window and for others."""
+    periods, (start, end) = context.network.feed.frequencies, context.network.window
+    if periods is None:
+        return False
+    periods = periods[among(periods["trip_id"], stops["trip_id"])]
+    return bool(
+        ((seconds(periods["start_time"]) < start) | (seconds(periods["end_time"]) > end)).any()
+    )
 
 
 def _slack(
