@@ -285,6 +285,21 @@ FILLED_IN = {
         ("", "end_time=THEIRS", "end_time=bis", "07:00-10:00"),
         {"entries 1": 20},
     ),
+    "taps with an unread time": (
+        "card_id,Zeit,stop_id / a,07:10,1 / b,17:10,1",
+        ("", "timestamp=THEIRS", "timestamp=Zeit"),
+        {"boardings 1": 1},
+    ),
+    "an unread place": (
+        "Halt,entries / 1,5",
+        ("", "stop_id=THEIRS", "stop_id=Halt"),
+        {"entries 1": 5},
+    ),
+    "unknown stops": (
+        "stop_id,entries / Hbf,5",
+        ("", "--count-aliases THEIRS=FEED", "--count-aliases Hbf=1"),
+        {"entries 1": 5},
+    ),
     "no such value": (
         by_period("season", "Fall", "Spring"),
         ("--count-where season=Autumn", "season has 'Fall', 'Spring'", "--count-where season=fall"),
