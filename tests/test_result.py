@@ -33,9 +33,8 @@ def test_a_result_is_the_same_when_opened_again(tmp_path, command):
 
 
 def test_an_opened_result_does_not_change_with_its_folder(tmp_path):
-    transit_od.assign(SPIESS_FLORIAN, out=tmp_path)
-    opened = transit_od.open_result(tmp_path)
-    transit_od.update(SPIESS_FLORIAN, out=tmp_path)
+    opened = transit_od.open_result(result_of("assign").write(tmp_path))
+    result_of("solve").write(tmp_path)
     assert opened.select_link(from_stop_id="A")["flow"].sum() == pytest.approx(120)
 
 
@@ -68,7 +67,7 @@ def test_no_card_id_reaches_an_output(tmp_path):
     ],
 )
 def test_a_damaged_folder_is_explained(tmp_path, spoil, message):
-    transit_od.build_network(SPIESS_FLORIAN, out=tmp_path)
+    result_of("assign").write(tmp_path)
     spoil(tmp_path)
     with pytest.raises(transit_od.InputError, match=message):
         transit_od.open_result(tmp_path)
@@ -77,11 +76,11 @@ def test_a_damaged_folder_is_explained(tmp_path, spoil, message):
 def test_a_result_shows_itself():
     assert "for the old matrix" in repr(town())
     assert town().summary["evidence"]["verdict"][0] in town()._repr_html_()
-    assert "4 stops, 4 routes" in transit_od.build_network(SPIESS_FLORIAN)._repr_html_()
+    assert "136 stops, 7 routes" in result_of("network")._repr_html_()
 
 
 def test_a_result_is_a_multigraph_with_its_loads():
-    graph = transit_od.assign(SPIESS_FLORIAN).to_networkx()
+    graph = result_of("assign").to_networkx()
     loads = sorted(edge["load_after"] for edge in graph["Y"]["B"].values())
     assert loads == pytest.approx([10, 50])
 

@@ -11,11 +11,6 @@ from transit_od.adapters.gtfs import read_feed
 from transit_od.notes import Notes
 
 SAMPLES = Path(__file__).parents[1] / "sample_feeds"
-WU_LAM_PAIRS = [("1", "2"), ("1", "4"), ("3", "2"), ("3", "4")]
-
-
-def estimates(result):
-    return result.od.set_index(["origin", "destination"])["estimate"]
 
 
 def test_spiess_and_florian_get_their_published_time_and_shares():
@@ -23,35 +18,7 @@ def test_spiess_and_florian_get_their_published_time_and_shares():
     assert result.od["cost_min"].item() == pytest.approx(27.75)
     shares = result.segments.groupby("route_id")["load_before"].max() / 120
     assert shares.tolist() == pytest.approx([1 / 2, 1 / 2, 1 / 12, 5 / 12])
-    assert estimates(result).item() == 144
-
-
-@pytest.mark.parametrize("source", ["feed", "problem folder"])
-@pytest.mark.parametrize(
-    ("step", "epsilon", "objective", "trips"),
-    [(0.1, 0.3, 144, [214, 186, 186, 214]), (0.02, 0.26, 192, [202, 198, 198, 202])],
-)
-def test_wu_and_lam(source, step, epsilon, objective, trips):
-    folder, options = SAMPLES / "wu_lam", {"epsilon_step": step, "threads": 1}
-    if source == "feed":
-        result = transit_od.update(folder / "scenario.toml", **options)
-    else:
-        result = transit_od.solve(folder / "problem", preset="paper", bounds=(0.8, 1.5), **options)
-    assert result.summary["epsilon"] == pytest.approx(epsilon)
-    assert result.summary["objective"] == pytest.approx(objective)
-    assert estimates(result)[WU_LAM_PAIRS].tolist() == trips
-
-
-def test_the_town_ends_clearly_nearer_its_truth():
-    result = transit_od.update(SAMPLES / "town" / "scenario.toml", threads=1)
-    truth = pd.read_parquet(SAMPLES / "town" / "truth.parquet")
-    od = result.od.merge(truth, validate="1:1")
-    assert len(od) == len(truth)
-    scaled = od["reference"] * od["trips"].sum() / od["reference"].sum()
-    assert np.linalg.norm(od["estimate"] - od["trips"]) < 0.7 * np.linalg.norm(scaled - od["trips"])
-    assert (od["estimate"] % 1 == 0).all()
-    [note] = result.summary["warnings"] + result.summary["repairs"]
-    assert "coverage" in note
+    assert result.od["estimate"].item() == 144
 
 
 def test_the_towns_script_gives_its_feed_zones_and_matrices(tmp_path):

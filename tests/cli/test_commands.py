@@ -1,4 +1,5 @@
 import json
+import math
 import shutil
 
 import geopandas as gpd
@@ -46,8 +47,12 @@ def test_the_demo_ends_nearer_the_truth_and_can_be_run_again(tmp_path):
     old, new = (summary["accuracy"][f"rmse_{name}"] for name in ("reference", "estimate"))
     assert new < 0.8 * old
     assert f"{old:.2f} for the old matrix, {new:.2f} for the new" in done.stdout
-    assert summary["warnings"] == []
+    [note] = summary["warnings"] + summary["repairs"]
+    assert "coverage" in note
     od = pd.read_parquet(tmp_path / "od.parquet")
+    both = od.merge(pd.read_parquet(tmp_path / "town" / "truth.parquet"), validate="1:1")
+    scaled = both["reference"] * both["trips"].sum() / both["reference"].sum()
+    assert math.dist(both["estimate"], both["trips"]) < 0.7 * math.dist(scaled, both["trips"])
     assert (od["estimate"] % 1 == 0).all()
     assert gpd.read_parquet(tmp_path / "route_segments.parquet")["load_after"].max() > 0
 

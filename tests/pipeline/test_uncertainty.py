@@ -13,11 +13,10 @@ KEY = ["origin", "destination"]
 def two_lines(tmp_path_factory):
     """Made up: line R is counted and has doubled; line S, which it does not meet, is not."""
     trips = {"R/1": "A 07:00, B 07:05, C 07:10", "S/2": "X 07:00, Y 07:05, Z 07:10"}
+    feed = write(tmp_path_factory.mktemp("two") / "feed.zip", tables(trips))
+    network = transit_od.build_network(gtfs=feed, date=DATE, window="07:00-09:00", walk_radius=0)
     return {
-        "gtfs": write(tmp_path_factory.mktemp("two") / "feed.zip", tables(trips)),
-        "date": DATE,
-        "window": "07:00-09:00",
-        "walk_radius": 0,
+        "network": network,
         "reference": matrix(A_B=100, A_C=100, B_C=100, X_Y=300, X_Z=300, Y_Z=0, A_A=50, C_A=50),
         "counts": loads(A=400, B=400),
         "threads": 1,

@@ -8,7 +8,7 @@ import pytest
 
 import transit_od
 from tests.network.feeds import DATE, tables, write
-from tests.samples import SPIESS_FLORIAN, TOWN, loads, matrix, run, town
+from tests.samples import SPIESS_FLORIAN, TOWN, loads, matrix, result_of, town
 
 STOPS = "ABCDEFGHIJKL"
 
@@ -22,9 +22,7 @@ def line(tmp_path_factory):
     counts = loads(**{stop: 12 * (at + 1) * (11 - at) for at, stop in enumerate(STOPS[:-1])})
     ends = pd.DataFrame({"kind": ["entries", "exits"], "stop_id": ["A", "L"], "count": 132})
     return {
-        "gtfs": feed,
-        "date": DATE,
-        "window": "07:00-09:00",
+        "network": transit_od.build_network(gtfs=feed, date=DATE, window="07:00-09:00"),
         "reference": old,
         "counts": pd.concat([counts, ends], ignore_index=True),
         "threads": 1,
@@ -88,8 +86,9 @@ def test_every_output_says_that_a_reference_is_synthetic(line, tmp_path):
 def test_a_result_is_the_next_runs_reference_even_in_place(tmp_path):
     first = transit_od.update(SPIESS_FLORIAN, out=tmp_path)
     assert first.od[["reference", "estimate"]].to_numpy().tolist() == [[120, 144]]
-    for reference in (first, first.od, tmp_path, tmp_path / "od.parquet"):
-        second = transit_od.update(SPIESS_FLORIAN, reference=reference, out=tmp_path)
+    network = transit_od.build_network(SPIESS_FLORIAN)
+    for reference, out in (first, None), (tmp_path, tmp_path), (tmp_path / "od.parquet", tmp_path):
+        second = transit_od.update(SPIESS_FLORIAN, network=network, reference=reference, out=out)
         assert second.od["reference"].item() == 144
 
 
@@ -120,13 +119,14 @@ def test_a_matrix_that_cannot_travel_is_an_error(line):
 
 
 def test_the_counts_commands_table_gives_the_raw_tables_result(tmp_path):
-    assert run("counts", TOWN, "--out", tmp_path).exit_code == 0
-    result = transit_od.update(TOWN, counts=tmp_path / "counts.parquet", holdout=0.2, threads=2)
+    stored = result_of("counts").write(tmp_path) / "counts.parquet"
+    network = result_of("network")
+    result = transit_od.update(TOWN, network=network, counts=stored, holdout=0.2, threads=2)
     pd.testing.assert_frame_equal(result.od, town().od)
 
 
 def test_the_exported_graph_carries_the_demand():
-    result = transit_od.assign(SPIESS_FLORIAN)
+    result = result_of("assign")
     edges, places = result.edges, result.places.set_index("place")
     balance = (
         edges.groupby("tail")["flow"].sum().sub(edges.groupby("head")["flow"].sum(), fill_value=0)
