@@ -23,6 +23,7 @@ LAYERS = {
     "routes": "MultiLineString",
     "zones": "Polygon",
     "desire_lines": "LineString",
+    "trip_ends": "Point",
 }
 CORNERS = ["xmin", "ymin", "xmax", "ymax"]
 
@@ -81,7 +82,8 @@ def test_the_covering_box_filters_rows(folder):
 
 def test_the_geopackage_has_every_layer_with_its_type_and_crs(folder):
     path = folder / "layers.gpkg"
-    assert dict(map(tuple, pyogrio.list_layers(path))) == LAYERS | {"od": None, "counts": None}
+    others = {"next_counts": "Unknown", "od": None, "counts": None}  # The first has mixed shapes.
+    assert dict(map(tuple, pyogrio.list_layers(path))) == LAYERS | others
     for name in LAYERS:
         layer, ours = gpd.read_file(path, layer=name), getattr(town(), name)
         assert layer.crs == "EPSG:4326"
