@@ -55,7 +55,7 @@ def main(quick):
 
     def ours(threads, detour_min):
         found = assign(graph, origin, destination, detour_min=detour_min, threads=threads)
-        found.routes.load(trips, len(tail))
+        return found.routes.load(trips, len(tail))
 
     def floor():
         for first in range(0, len(targets), 50):
@@ -70,8 +70,13 @@ def main(quick):
         ratios = [f"{peer / seconds:.1f}" for seconds in own]
         print_row(threads, f"{own[0]:.2f}", f"{peer:.2f}", ratios[0], f"{own[1]:.2f}", ratios[1])
     print(f"\nSciPy's Dijkstra, one thread: {best_seconds([floor], repeats)[0]:.2f} s.")
+    rides = (edges["kind"] == "ride").to_numpy(bool)
+    loads, peer_loads = ours(1, 0.0)[rides], engine._edges["volume"].to_numpy()[rides]
+    print(f"Loads differ by {abs(loads - peer_loads).sum() / peer_loads.sum():.2%} in all.")
     difference = (expected_costs(engine, pairs) - pairs["cost_min"]).abs().max()
     print(f"Largest difference of expected cost in {len(pairs):,} pairs: {difference:.1e} min.")
+    if not difference < 1e-6:
+        sys.exit("The expected costs differ.")
 
 
 if __name__ == "__main__":

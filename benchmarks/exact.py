@@ -106,12 +106,15 @@ def print_sets(rows):
 def print_literal(rows, cap):
     both, same = rows.dropna(subset="literal_seconds"), rows["same"].dropna()
     ratio = np.exp(np.log(both["literal_seconds"] / both["seconds"]).mean())
+    print(f"| on {len(both)} instances | within 1% | a wider gap | no solution |")
+    print("|---|---|---|---|")
+    for label, gap in (("exact method", "gap"), (f"literal model, {cap:g} s each", "literal_gap")):
+        close, none = (both[gap] <= 0.01).sum(), np.isinf(both[gap]).sum()
+        print(f"| {label} | {close} | {len(both) - close - none} | {none} |")
     print(
-        f"Against the literal model on HiGHS, capped at {cap:g} s, on {len(both)} instances: "
-        f"{ratio:.1f} times as fast (geometric mean).\nThe literal model came within 1% on "
-        f"{(both['literal_gap'] <= 0.01).sum()}, and found no solution on "
-        f"{np.isinf(both['literal_gap']).sum()}.\nBoth proved an optimum on {len(same)} instances, "
-        f"the same one on {same.sum()}.\n",
+        f"\nThe exact method is {ratio:.1f} times as fast on these (geometric mean).\n"
+        f"In a separate check, mostly on the smallest instances, both proved an optimum on "
+        f"{len(same)}, and the same one on {same.sum()}.\n",
         flush=True,
     )
     if not same.all():
