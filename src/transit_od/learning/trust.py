@@ -30,12 +30,14 @@ ROUTE_DOUBT = 0.3
 """How much of that wavering the real network is believed to have, until the counts tell."""
 UNSHARED_ROUTE, UNSHARED_LINE = 0.5, 0.01
 """The part of an error that a count bears alone, where its neighbours along the line share it."""
+GROSS = 6.0
+"""A misfit of more standard deviations says nothing of how good the other counts are."""
 LEAST_VARIANCE = 1e-3
 FIRM_PRICE, LOOSE_PRICE, PRICE_SLOPE = 0.35, 0.025, 12.0
 PLAUSIBLE, BELIEVABLE = 3.0, 20.0
 """The factor by which counts whose routes are unsure may change a cell, and any counts."""
 TRIAL_GAP, TRIAL_STEPS = 0.01, 30
-HEED = 3.0
+HEED = 2.0
 """A misfit that the trial leaves adds so many times its square to the count's variance."""
 
 
@@ -80,9 +82,9 @@ class Estimated:
 
 @dataclass(frozen=True)
 class _Errors:
-    """The variance of one rider's coming and going, the route doubt, and each count's noise."""
+    """Each count's variance of demand for one rider, the route doubt, and each count's noise."""
 
-    rider: float
+    rider: Floats
     route_doubt: float
     noise: Floats
 
@@ -150,7 +152,7 @@ def _errors(
     problem, counts, rng = model.problem, model.problem.counts, np.random.default_rng(seed)
     misfit, used = counts.observed - modelled, np.flatnonzero(counts.observed + modelled > 0)
     if not modelled.any():
-        return _Errors(1.0, 0.0, np.zeros(len(counts)))
+        return _Errors(np.ones(len(counts)), 0.0, np.zeros(len(counts)))
     by_place = _variance_by_place(problem, routes, model.target, rng)
     patterns = {"riders": size, "places": by_place, "routes": setting.wavering}
     weight = rider_weights(routes, model.target, counts)[1]
@@ -163,7 +165,8 @@ def _errors(
         for kind in np.unique(setting.kind)
         for power in (1, 2)
     }
-    blocks = components.choose_blocks(used, setting.route, rng)
+    usual = misfit**2 <= GROSS**2 * sum(apart[name] * patterns[name] for name in patterns) + size
+    blocks = components.choose_blocks(used[usual[used]], setting.route, rng)
     of_blocks = components.demand_patterns(problem, routes, model.target, blocks, rng)
     for block, own in zip(blocks, of_blocks, strict=True):
         # Two counts share an error of route as they share riders.
@@ -178,10 +181,11 @@ def _errors(
     misfits = [misfit[block] for block in blocks]
     sizes = components.sizes_together(misfits, of_blocks, belief, routes.workers)
 
-    rider = apart["riders"] + apart["places"] * float(np.median((by_place / size)[used]))
+    # The busier a count, the more its riders come and go together, as their places grow.
+    rider = apart["riders"] + apart["places"] * by_place / size
     noise = sum(sizes[name] * pattern for name, pattern in noises.items())
     return _Errors(
-        rider=max(rider, 0.1),
+        rider=np.maximum(rider, max(float(np.median(rider[used])), 0.1)),
         route_doubt=min(sizes["routes"] + sizes["jumps"], apart["routes"]),
         noise=noise + UNSHARED_LINE * sizes["lines"] * size**2 * (setting.route >= 0),
     )
