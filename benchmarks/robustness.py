@@ -124,7 +124,7 @@ def ratios(name, world, seeds, peers=True):
 
 
 def main(feeds, seeds):
-    cases = list(product(feeds, WORLDS))
+    cases = list(product(feeds[::-1], WORLDS))  # The slowest first.
     with ProcessPoolExecutor() as pool:
         jobs = [pool.submit(ratios, name, WORLDS[label], seeds) for name, label in cases]
         found = dict(zip(cases, (job.result() for job in jobs), strict=True))
