@@ -6,11 +6,13 @@ set. ``fewer`` has each case with fewer counts, and with no reference.
 
 import argparse
 
+import numpy as np
 import pandas as pd
 from cases import case_flags, print_header, print_row, run_command
 from made_up_surveys import KEY, RAILWAYS, read_case, survey
 
 import transit_od
+from transit_od.uncertainty.ranges import DEVIATIONS
 
 INTERVIEWS = (2_000, 12_000)
 
@@ -44,6 +46,17 @@ def score(result, truth):
     return [f"{share:.0%}" for share in (*shares, sums["held"].mean(), sums["width"].median())]
 
 
+def held_beside_sampling(result, truth):
+    """Return the share held once the ranges allow for a truth that is a survey like the reference.
+
+    The square root of an expanded cell has a quarter of the weight as its variance.
+    """
+    cells = truth.query("trips >= 10").merge(result.od, "left", KEY)
+    true, estimate, high = np.sqrt(cells[["trips", "estimate", "high"]].to_numpy().T)
+    sampling = DEVIATIONS * np.sqrt(result.summary["reference_sample"]["weight"]) / 2
+    return np.mean(abs(true - estimate) <= np.hypot(high - estimate, sampling))
+
+
 def coverage(names, fewer, seed):
     print_header(
         *("case", "reference", "cells held", "median width"),
@@ -54,6 +67,13 @@ def coverage(names, fewer, seed):
         for label, reference, counts in variants(complete, all_counts, fewer, seed):
             result = transit_od.update(network=network, reference=reference, counts=counts)
             print_row(name, label, *score(result, truth))
+            if label == "complete" and result.summary["reference_sample"]:
+                share = f"{held_beside_sampling(result, truth):.0%}"
+                print_row(name, "the same, allowing for the truth's sampling", share, *[""] * 5)
+                result = transit_od.update(
+                    network=network, reference=reference, counts=counts, reference_sample="none"
+                )
+                print_row(name, "the same, not smoothed", *score(result, truth))
 
 
 def cost(names):
