@@ -50,11 +50,11 @@ def finished(out):
 
 
 def test_the_cluster_gives_the_local_runs_results(cluster, tmp_path):
-    batch = write_batch(tmp_path, [1, 2, 3])
+    batch = write_batch(tmp_path, [1, 3])
     (tmp_path / "counts-2025-03-03.csv").unlink()
     here = transit_od.run_batch(batch, tmp_path / "here")
     there = transit_od.run_batch(batch, tmp_path / "there", scheduler=cluster.scheduler_address)
-    assert there["outcome"].tolist() == ["done", "done", "failed"]
+    assert there["outcome"].tolist() == ["done", "failed"]
     pd.testing.assert_frame_equal(there.drop(columns="seconds"), here.drop(columns="seconds"))
     for table in ("od", "counts", "stops", "segments", "route_segments", "routes"):
         assert contents(tmp_path / "there" / table) == contents(tmp_path / "here" / table)

@@ -15,9 +15,9 @@ def outcomes(batch, out, **options):
     return transit_od.run_batch(batch, out, **options)["outcome"].tolist()
 
 
-def test_a_batch_is_one_dataset_with_an_index(tmp_path):
-    out = tmp_path / "out"
-    index = transit_od.run_batch(write_batch(tmp_path, [1, 2]), out)
+def test_a_batch_is_one_dataset_and_a_rerun_does_only_what_changed(tmp_path):
+    batch, out = write_batch(tmp_path, [1, 2]), tmp_path / "out"
+    index = transit_od.run_batch(batch, out)
     pd.testing.assert_frame_equal(index, pd.read_parquet(out / "index.parquet"))
     assert estimates(out) == {"2025-03-01": 132, "2025-03-02": 144}
     assert index["trips_estimate"].tolist() == [132, 144]
@@ -25,10 +25,6 @@ def test_a_batch_is_one_dataset_with_an_index(tmp_path):
     stops = gpd.read_parquet(out / "stops")
     assert (len(stops), stops.crs, set(stops["window"])) == (8, "EPSG:4326", {"0700-0900"})
 
-
-def test_a_rerun_does_only_what_changed(tmp_path):
-    batch, out = write_batch(tmp_path, [1, 2]), tmp_path / "out"
-    assert outcomes(batch, out) == ["done", "done"]
     first = contents(out / "runs")
     (tmp_path / "reference.csv").touch()
     assert outcomes(batch, out, threads=2) == ["skipped", "skipped"]

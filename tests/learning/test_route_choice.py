@@ -18,7 +18,7 @@ def difference(one, other):
     return first.sub(second, fill_value=0).abs().sum() / first.sum()
 
 
-@pytest.mark.parametrize("options", [{}, {"epsilon": 0.1}, {"integer": True}])
+@pytest.mark.parametrize("options", [{}, {"epsilon": 0.1, "gap": 0.1}, {"integer": True}])
 def test_a_stored_route_choice_gives_the_updates_loads_again(grid, tram_lovers, tmp_path, options):
     today = grid.update(counts=tram_lovers[0], **options)
     today.write(tmp_path / "today")
