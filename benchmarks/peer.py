@@ -2,37 +2,35 @@
 
 import numpy as np
 import pandas as pd
+from aequilibrae.matrix.cython.sparse_matrix import SparseMatrix
+from aequilibrae.routing.cython.public_transport import HyperpathGenerating
+from scipy.sparse import coo_array
 
 
-def pair_nodes(result) -> pd.DataFrame:
-    """Return an assignment's pairs, with their nodes in the routing graph."""
-    places = result.places.set_index("place")
-    pairs = result.od[result.od["status"] == "assigned"]
-    return pairs.assign(
-        origin_node=places.loc[pairs["origin"], "origin_node"].to_numpy(),
-        destination_node=places.loc[pairs["destination"], "destination_node"].to_numpy(),
-    )
+class Peer:
+    """The engine for a table of edges and of places, and the trips of pairs of those places."""
+
+    def __init__(self, edges, places, pairs, *, skim=False):
+        position = pd.Index(places["place"]).get_indexer
+        self.cells = position(pairs["origin"]), position(pairs["destination"])
+        trips = coo_array((pairs["estimate"].to_numpy(float), self.cells), (len(places),) * 2)
+        self.demand = SparseMatrix.from_dict({"trips": trips}, transpose=True)
+        self.engine = HyperpathGenerating(
+            edges[["tail", "head"]].assign(trav_time=edges["cost_min"], freq=edges["frequency"]),
+            skim_cols=["trav_time"] if skim else None,
+            o_vert_ids=places["origin_node"].to_numpy(np.int64, copy=True),
+            d_vert_ids=places["destination_node"].to_numpy(np.int64, copy=True),
+            nodes_to_indices=np.arange(1 + max(edges["tail"].max(), edges["head"].max())),
+        )
+
+    def assign(self, threads=1):
+        """Return the riders on each edge."""
+        self.engine.assign(self.demand, threads=threads)
+        return self.engine._edges["volume"].to_numpy()
 
 
-def hyperpaths(edges: pd.DataFrame):
-    """Return AequilibraE's engine for a table of edges."""
-    from aequilibrae.paths import HyperpathGenerating
-
-    nodes = np.arange(1 + max(edges["tail"].max(), edges["head"].max()))
-    return HyperpathGenerating(
-        edges[["tail", "head", "cost_min", "frequency"]],
-        trav_time="cost_min",
-        freq="frequency",
-        o_vert_ids=nodes[:1],
-        d_vert_ids=nodes[:1],
-        nodes_to_indices=nodes,
-    )
-
-
-def expected_costs(engine, pairs: pd.DataFrame) -> pd.Series:
-    """Return the expected cost of each pair in minutes, one destination at a time."""
-    costs = pd.Series(np.nan, pairs.index)
-    for destination, origins in pairs.groupby("destination_node")["origin_node"]:
-        engine.run(int(origins.iloc[0]), int(destination), 1.0)
-        costs[origins.index] = engine.u_i_vec[origins.to_numpy()]
-    return costs
+def expected_costs(edges, places, pairs):
+    """Return the expected cost of each pair, in minutes."""
+    peer = Peer(edges, places, pairs, skim=True)
+    peer.assign(threads=0)
+    return peer.engine.skim_matrix.to_matrix(np.arange(len(places)))["trav_time"][peer.cells]

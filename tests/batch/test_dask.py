@@ -78,7 +78,10 @@ def test_killing_the_batch_loses_nothing_and_a_rerun_does_the_rest(cluster, tmp_
     batch, out = write_batch(tmp_path, DAYS), tmp_path / "out"
     scheduler = cluster.scheduler_address
     where = ["--scheduler", scheduler]
-    with subprocess.Popen([*EXECUTABLE, "batch", batch, "--out", out, *where]) as process:
+    # Workers finish what they have begun, so only a day that they never got is sure to be left.
+    first = tmp_path / "first.toml"
+    first.write_text(batch.read_text().replace(f", {max(EXPECTED)}]", "]"))
+    with subprocess.Popen([*EXECUTABLE, "batch", first, "--out", out, *where]) as process:
         try:
             wait_for(lambda: finished(out) or process.poll() is not None)
         finally:
@@ -89,6 +92,6 @@ def test_killing_the_batch_loses_nothing_and_a_rerun_does_the_rest(cluster, tmp_
 
     index = transit_od.run_batch(batch, out, scheduler=scheduler).set_index("scenario")
     assert set(index.loc[[folder.name for folder in early], "outcome"]) == {"skipped"}
-    assert "done" in set(index["outcome"])
+    assert index["outcome"].iloc[-1] == "done"
     assert early.items() <= finished(out).items()
     assert estimates(out) == EXPECTED

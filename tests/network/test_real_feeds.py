@@ -13,7 +13,6 @@ import pandas as pd
 import pytest
 import shapely
 
-from benchmarks.peer import hyperpaths
 from transit_od.adapters.gtfs import read_feed
 from transit_od.assignment.assign import assign
 from transit_od.network.build import build_network
@@ -156,16 +155,17 @@ def test_mexico_city_gives_the_loads_of_another_network_builder(data):
 
 @pytest.mark.parametrize(("name", "kind"), [("amazon-shuttle", "stay"), ("bart-2023", "link")])
 def test_loads_with_seated_riders_and_rules_equal_aequilibraes(data, name, kind):
-    pytest.importorskip("aequilibrae", reason="the peer is in the extra 'dev'")
+    peer = pytest.importorskip("benchmarks.peer", reason="AequilibraE is in the extra 'dev'")
     net = build(data, name, "07:00-09:00", NetworkOptions())
     # Two programs may break a tie differently, so no two ways are left to cost the same.
     cost = net.graph.cost_min + np.random.default_rng(0).uniform(0, 0.01, len(net.edges))
-    pairs = net.places.merge(net.places, how="cross").query("place_x != place_y")
+    pairs = net.places.merge(net.places, how="cross")
+    pairs = pairs[pairs["place_x"] != pairs["place_y"]]
     ends = pairs["origin_node_x"].to_numpy(), pairs["destination_node_y"].to_numpy()
     found = assign(replace(net.graph, cost_min=cost), *ends)
     reached = np.isfinite(found.cost_min)
     flow = found.routes.load(np.ones(found.routes.pair_count), len(cost))
-    peer = hyperpaths(net.edges.assign(cost_min=cost))
-    peer.assign(*(end[reached] for end in ends), np.ones(reached.sum()), threads=1)
+    trips = pairs.assign(origin=pairs["place_x"], destination=pairs["place_y"], estimate=1)
+    theirs = peer.Peer(net.edges.assign(cost_min=cost), net.places, trips[reached]).assign()
     assert flow[net.edges["kind"] == kind].sum() > 0
-    assert flow == pytest.approx(peer._edges["volume"].to_numpy(), abs=1e-6)
+    assert flow == pytest.approx(theirs, abs=1e-6)

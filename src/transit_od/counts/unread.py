@@ -116,7 +116,7 @@ def _alternating(raw: RawTable, context: Context) -> list[str]:
             ) GROUP BY ALL"""
         )
         taps = steps.groupby("first")["taps"].sum()
-        pairs = steps.dropna().query("first != second")
+        pairs = steps.dropna().loc[lambda step: step["first"] != step["second"]]
         most = pairs["first"].map(taps).clip(lower=pairs["second"].map(taps))
         if ((pairs["taps"] >= _MOSTLY * most) & (pairs["taps"] > taps.sum() / 10)).any():
             found.append(raw.headers[column])

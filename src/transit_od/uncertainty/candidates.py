@@ -31,7 +31,8 @@ def uncounted(
     rides = pd.DataFrame({"kind": "route", "id": segments["route_id"], "edge": segments.index})
     seen = pd.concat([rides, gates[rides.columns]])
     share = seen.assign(counted=counted[seen["edge"]]).groupby(["kind", "id"])["counted"].mean()
-    terms = terms.join(share.rename("counted_share"), on=["kind", "id"]).query("counted_share < 1")
+    terms = terms.join(share.rename("counted_share"), on=["kind", "id"])
+    terms = terms[terms["counted_share"] < 1]
     terms = terms.assign(riders=flow[terms["edge"]] * (terms["sign"] > 0))
 
     row = terms.groupby(["kind", "id", "count"]).ngroup().to_numpy()
