@@ -1,10 +1,14 @@
 """AequilibraE's optimal strategies, on a routing graph that ``transit-od assign`` wrote."""
 
+import os
+
 import numpy as np
 import pandas as pd
 from aequilibrae.matrix.cython.sparse_matrix import SparseMatrix
 from aequilibrae.routing.cython.public_transport import HyperpathGenerating
 from scipy.sparse import coo_array
+
+os.environ.setdefault("AEQ_SHOW_PROGRESS", "FALSE")  # Its progress bars would bury the tables.
 
 
 class Peer:
