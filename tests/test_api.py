@@ -108,6 +108,7 @@ def test_the_library_logs_and_prints_nothing(caplog, capfd):
         result = transit_od.update(SPIESS_FLORIAN, holdout=0.01, reference=None)
     assert capfd.readouterr() == ("", "")
     assert "Fitting the counts" in caplog.messages
+    assert max(map(caplog.messages.count, caplog.messages)) <= 2
     assert result.summary["warnings"]
     assert set(result.summary["warnings"]) <= set(caplog.messages)
 

@@ -14,10 +14,15 @@ listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _seconds: ContextVar[dict[str, float]] = ContextVar("seconds")
 
 
-@contextmanager
-def step(name: str, total: float | None = None) -> Iterator[Advance]:
-    """Announce a step, and yield a function that adds to the amount of it that is done."""
+def step(name: str, total: float | None = None) -> AbstractContextManager[Advance]:
+    """Log a step, and show its :func:`bar`."""
     logger.info(name)
+    return bar(name, total)
+
+
+@contextmanager
+def bar(name: str, total: float | None) -> Iterator[Advance]:
+    """Show work that may recur too often to log, and yield a function that adds to what is done."""
     show = listener.get()
     if show is None:
         yield lambda _amount: None

@@ -184,7 +184,7 @@ def _in_tasks(title: str, work: Callable[[range], T], count: int, threads: int) 
     """Yield the outcome of some work on each run of destinations."""
     everything = range(count)
     tasks = [everything[k : k + DESTINATIONS_A_TASK] for k in everything[::DESTINATIONS_A_TASK]]
-    with progress.step(title, count) as advance:
+    with progress.bar(title, count) as advance:
         for task, outcome in zip(tasks, in_order(work, tasks, threads), strict=True):
             advance(len(task))
             yield outcome

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from transit_od import progress
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.assign import expected_costs
 from transit_od.demand.prior_pairs import BLOCK_CELLS, chances, riding_graph
@@ -76,7 +77,8 @@ def candidate_pairs(edges: StopEdges, trips: csr_array, size: Floats, threads: i
     quota = np.maximum(MAX_EMPTY_PAIRS * root / root.sum(), 1) + everything * len(active)
     arriving = trips[active][:, active].T.tocsr()
     random, parts = np.random.default_rng(0), []
-    for block in np.array_split(np.arange(len(active)), len(active) ** 2 // BLOCK_CELLS + 1):
+
+    def arriving_at(block: Ints) -> tuple[np.ndarray, ...]:
         cost, ride, probe = (
             expected_costs(graph, origins[active], destinations[active[block]], threads=threads).T
             for graph in (edges.network.graph, riding, dearer)
@@ -95,7 +97,13 @@ def candidate_pairs(edges: StopEdges, trips: csr_array, size: Floats, threads: i
         at = np.nonzero((np.diff(passed, axis=1, prepend=0) > 0) | (given > 0))
         stands_for = 1 / np.where(given[at] > 0, 1, chance[at])
         ends = active[at[1]], active[block[at[0]]]
-        parts.append((*ends, given[at], stands_for, cost[at], boardings[at], saving[at]))
+        return *ends, given[at], stands_for, cost[at], boardings[at], saving[at]
+
+    blocks = np.array_split(np.arange(len(active)), len(active) ** 2 // BLOCK_CELLS + 1)
+    with progress.step("Weighing the pairs that could have trips", len(blocks)) as advance:
+        for block in blocks:
+            parts.append(arriving_at(block))
+            advance(1)
     origin, destination, given, stands_for, cost, boardings, saving = (
         np.concatenate(part) for part in zip(*parts, strict=True)
     )
