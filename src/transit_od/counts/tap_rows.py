@@ -121,7 +121,8 @@ def _put_trips(trip_ids: pd.Series, raw: RawTable, context: Context, ledger: Led
     if not single.all():
         context.notes.warn(
             f"{raw.name}: {(~single).sum():,} trip id(s) fit no one trip of the feed, so their "
-            f"taps are counted by stop and route alone. {ledger.advice['trip_id']}"
+            f"taps are counted by stop and route alone. {ledger.advice['trip_id']} Give "
+            "--count-aliases THEIRS=FEED."
         )
     trips = pd.DataFrame(
         {"trip_id": list(trip_ids[single]), "ours": [ids[0] for ids in candidates[single]]},

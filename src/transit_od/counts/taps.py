@@ -139,5 +139,6 @@ def _warn_if_few_tap_out(taps: pd.DataFrame, name: str, context: Context) -> Non
         if 0 < outs < _FEW_TAP_OUT * ins:
             context.notes.warn(
                 f"{name} has {outs:,.0f} taps out for {ins:,.0f} taps in. Where tapping out is "
-                f"optional, its {'alightings' if aboard else 'exits'} are too low."
+                f"optional, its {'alightings' if aboard else 'exits'} are too low: give only the "
+                "taps in as counts."
             )

@@ -66,7 +66,7 @@ def hold_out(
     if withheld.all():
         raise InputError(f"--holdout {share:g} leaves no count to fit. Give a smaller share.")
     if not withheld.any():
-        notes.warn(f"--holdout {share:g} withheld no count: there are too few.")
+        notes.warn(f"--holdout {share:g} withheld no count: there are too few. Leave it out.")
     return observations.set_aside(withheld, "validation", "withheld by --holdout")
 
 
