@@ -3,10 +3,12 @@ import pytest
 import transit_od
 from tests.samples import TOWN
 
-peer = pytest.importorskip("benchmarks.peer", reason="AequilibraE is in the extra 'dev'")
+pytest.importorskip("aequilibrae", reason="the peer is in the extra 'dev'")
 
 
 def assert_same_costs(result):
+    from benchmarks import peer
+
     pairs = result.od[result.od["status"] == "assigned"]
     assert len(pairs) > 100
     theirs = peer.expected_costs(result.edges, result.places, pairs)

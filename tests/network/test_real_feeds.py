@@ -155,7 +155,9 @@ def test_mexico_city_gives_the_loads_of_another_network_builder(data):
 
 @pytest.mark.parametrize(("name", "kind"), [("amazon-shuttle", "stay"), ("bart-2023", "link")])
 def test_loads_with_seated_riders_and_rules_equal_aequilibraes(data, name, kind):
-    peer = pytest.importorskip("benchmarks.peer", reason="AequilibraE is in the extra 'dev'")
+    pytest.importorskip("aequilibrae", reason="the peer is in the extra 'dev'")
+    from benchmarks import peer
+
     net = build(data, name, "07:00-09:00", NetworkOptions())
     # Two programs may break a tie differently, so no two ways are left to cost the same.
     cost = net.graph.cost_min + np.random.default_rng(0).uniform(0, 0.01, len(net.edges))

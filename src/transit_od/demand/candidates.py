@@ -77,32 +77,30 @@ def candidate_pairs(edges: StopEdges, trips: csr_array, size: Floats, threads: i
     quota = np.maximum(MAX_EMPTY_PAIRS * root / root.sum(), 1) + everything * len(active)
     arriving = trips[active][:, active].T.tocsr()
     random, parts = np.random.default_rng(0), []
-
-    def arriving_at(block: Ints) -> tuple[np.ndarray, ...]:
-        cost, ride, probe = (
-            expected_costs(graph, origins[active], destinations[active[block]], threads=threads).T
-            for graph in (edges.network.graph, riding, dearer)
-        )
-        joined = np.isfinite(cost) & (block[:, None] != np.arange(len(active)))
-        rides = joined & np.isfinite(ride)
-        cost, ride, probe = (
-            np.where(*use, 0) for use in ((joined, cost), (rides, ride), (rides, probe))
-        )
-        boardings, saving = (probe - ride) / PROBE_MIN, np.maximum(ride - cost, 0)
-        cost = without_last_resort(cost)
-        given = arriving[block].toarray() * joined
-        likely = size[active] / (cost + 1) / (saving + 1) / np.maximum(boardings, 1) ** 2
-        chance = chances(likely * (rides & (given == 0)), quota[block, None])
-        passed = np.floor(np.cumsum(chance, axis=1) + random.random((len(block), 1)))
-        at = np.nonzero((np.diff(passed, axis=1, prepend=0) > 0) | (given > 0))
-        stands_for = 1 / np.where(given[at] > 0, 1, chance[at])
-        ends = active[at[1]], active[block[at[0]]]
-        return *ends, given[at], stands_for, cost[at], boardings[at], saving[at]
-
     blocks = np.array_split(np.arange(len(active)), len(active) ** 2 // BLOCK_CELLS + 1)
     with progress.step("Weighing the pairs that could have trips", len(blocks)) as advance:
         for block in blocks:
-            parts.append(arriving_at(block))
+            cost, ride, probe = (
+                expected_costs(
+                    graph, origins[active], destinations[active[block]], threads=threads
+                ).T
+                for graph in (edges.network.graph, riding, dearer)
+            )
+            joined = np.isfinite(cost) & (block[:, None] != np.arange(len(active)))
+            rides = joined & np.isfinite(ride)
+            cost, ride, probe = (
+                np.where(*use, 0) for use in ((joined, cost), (rides, ride), (rides, probe))
+            )
+            boardings, saving = (probe - ride) / PROBE_MIN, np.maximum(ride - cost, 0)
+            cost = without_last_resort(cost)
+            given = arriving[block].toarray() * joined
+            likely = size[active] / (cost + 1) / (saving + 1) / np.maximum(boardings, 1) ** 2
+            chance = chances(likely * (rides & (given == 0)), quota[block, None])
+            passed = np.floor(np.cumsum(chance, axis=1) + random.random((len(block), 1)))
+            at = np.nonzero((np.diff(passed, axis=1, prepend=0) > 0) | (given > 0))
+            stands_for = 1 / np.where(given[at] > 0, 1, chance[at])
+            ends = active[at[1]], active[block[at[0]]]
+            parts.append((*ends, given[at], stands_for, cost[at], boardings[at], saving[at]))
             advance(1)
     origin, destination, given, stands_for, cost, boardings, saving = (
         np.concatenate(part) for part in zip(*parts, strict=True)
