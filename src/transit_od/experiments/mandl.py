@@ -14,7 +14,7 @@ from transit_od.notes import Notes
 from transit_od.pipeline.counts import read_counts
 from transit_od.pipeline.feed import read_network
 from transit_od.pipeline.matrix import read_trips
-from transit_od.pipeline.route_choice import Choosing
+from transit_od.pipeline.route_choice import RouteChoiceState
 from transit_od.pipeline.routing import assign_cells
 from transit_od.scenario import load_settings, sample_folder
 
@@ -33,8 +33,8 @@ def mandl_case() -> Case:
         for source in (inputs.reference, inputs.truth)
     )
     cells = place_cells(old.trips, network, None, notes, name=old.name)
-    choosing = Choosing.plain(network, settings.assignment)
-    routed = assign_cells(cells, choosing, counts, notes, detours=False)
+    state = RouteChoiceState.plain(network, settings.assignment)
+    routed = assign_cells(cells, state, counts, notes, detours=False)
     pairs = routed.cells.loc[routed.cells["pair"] >= 0, ["origin", "destination"]]
     return Case(routed.problem, pairs.merge(truth.trips, how="left")["trips"].to_numpy(float))
 

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from transit_od.learning.costs import Costs
-from transit_od.learning.pulls import KEY, PULLED_KINDS
+from transit_od.learning.offsets import KEY, OFFSET_KINDS
 from transit_od.options.network import NetworkOptions
 
 COLUMNS = ["kind", "name", *KEY[1:], "value"]
@@ -15,12 +15,12 @@ COLUMNS = ["kind", "name", *KEY[1:], "value"]
 
 @dataclass(frozen=True)
 class RouteChoice:
-    """Costs, how routes were found (``assignment`` and ``detour``), and the pulls on them."""
+    """Costs, how routes were found (``assignment`` and ``detour``), and the offsets on them."""
 
     costs: Costs
     assignment: str
     detour: float
-    pulls: pd.DataFrame
+    offsets: pd.DataFrame
 
     def table(self) -> pd.DataFrame:
         """Return the table ``route_choice``."""
@@ -34,7 +34,7 @@ class RouteChoice:
         rows += [("route", None, route, weight) for route, weight in costs.routes.items()]
         head = pd.DataFrame(rows, columns=["kind", "name", "route_id", "value"])
         types = dict.fromkeys(COLUMNS, "string") | {"value": float}
-        parts = [part.reindex(columns=COLUMNS).astype(types) for part in (head, self.pulls)]
+        parts = [part.reindex(columns=COLUMNS).astype(types) for part in (head, self.offsets)]
         return pd.concat(parts, ignore_index=True)
 
     @classmethod
@@ -50,9 +50,9 @@ class RouteChoice:
         costs = Costs(
             NetworkOptions(**options), values("mode"), values("route", "route_id"), longest
         )
-        pulls = table.loc[table["kind"].isin(PULLED_KINDS), [*KEY, "value"]]
+        offsets = table.loc[table["kind"].isin(OFFSET_KINDS), [*KEY, "value"]]
         ((assignment, detour),) = values("assignment").items()
-        return cls(costs, assignment, detour, pulls.astype(dict.fromkeys(KEY, "string")))
+        return cls(costs, assignment, detour, offsets.astype(dict.fromkeys(KEY, "string")))
 
     def overridden(self, given: Mapping[str, Any]) -> "RouteChoice":
         """Return it with the options that the user gave in place of its own."""

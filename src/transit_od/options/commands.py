@@ -22,6 +22,14 @@ from transit_od.options.model import (
     model_options,
 )
 from transit_od.options.network import NetworkOptions
+from transit_od.options.plans import (
+    CrowdingOptions,
+    GroupOptions,
+    GroupZones,
+    PlanInputs,
+    PlanOptions,
+    ResponseOptions,
+)
 from transit_od.options.reference import ReferenceOptions, SeedingOptions
 from transit_od.options.report import ReportOptions
 from transit_od.options.run import (
@@ -44,7 +52,7 @@ from transit_od.options.sources import count_file, map_sources, named_feeds, sou
 
 
 @dataclass(frozen=True)
-class BuildNetwork(LayerOutputs, NetworkOptions, RunOptions, FeedInputs): ...
+class BuildNetwork(LayerOutputs, NetworkOptions, RunOptions, PlanInputs, FeedInputs): ...
 
 
 @dataclass(frozen=True)
@@ -54,14 +62,14 @@ class MatchCounts(CountOptions, CountInputs, BuildNetwork): ...
 @dataclass(frozen=True)
 class Assign(
     RouteOptions, SeedingOptions, MatrixOptions, MatrixOutputs, FlowOutputs, DemandInputs,
-    BuildNetwork,
+    ResponseOptions, CrowdingOptions, BuildNetwork,
 ): ...  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Update(
     ReportOptions, ModelOptions, MethodOptions, AssignmentOptions, ReferenceOptions,
-    MatrixOptions, OutputOptions, UpdateInputs, MatchCounts,
+    MatrixOptions, OutputOptions, UpdateInputs, CrowdingOptions, MatchCounts,
 ): ...  # fmt: skip
 
 
@@ -74,7 +82,11 @@ class Generate(RunOptions, SeedOptions, InstanceOptions): ...
 
 
 @dataclass(frozen=True)
-class Compare(PairOutputs, RunOptions): ...
+class Compare(GroupZones, GroupOptions, PairOutputs, RunOptions): ...
+
+
+@dataclass(frozen=True)
+class Combine(PairOutputs, RunOptions): ...
 
 
 COMMANDS: dict[str, Any] = {
@@ -83,6 +95,7 @@ COMMANDS: dict[str, Any] = {
     "assign": Assign,
     "counts": MatchCounts,
     "compare": Compare,
+    "combine": Combine,
     "solve": Solve,
     "generate": Generate,
 }
@@ -111,6 +124,7 @@ class Settings:
     run: RunOptions
     output: OutputOptions
     network: NetworkOptions
+    plans: PlanOptions
     counts: CountOptions
     matrices: MatrixOptions
     reference: ReferenceOptions

@@ -13,7 +13,9 @@ from transit_od.progress import timed
 from transit_od.window import clock, parse_date, parse_window
 
 
-def read_network(inputs: FeedInputs, options: NetworkOptions, notes: Notes) -> Network:
+def read_network(
+    inputs: FeedInputs, options: NetworkOptions, notes: Notes, plan: Any = ()
+) -> Network:
     """Read the feeds and the zones, and build the network."""
     date, window = parse_date(inputs.date), parse_window(inputs.window)
     with timed("network", "Building the network"):
@@ -22,6 +24,16 @@ def read_network(inputs: FeedInputs, options: NetworkOptions, notes: Notes) -> N
             zones = read_zones(inputs.zones, notes, id_column=inputs.zone_id, crs=inputs.zone_crs)
         names = [name for name, _ in inputs.feeds]
         return build_network(feed, date, window, options, notes, zones=zones, feed_names=names)
+
+
+def with_plan(network: Network, plan: Any, notes: Notes) -> Network:
+    """Return the network of a built network's feed, as a plan changes it."""
+    raise NotImplementedError
+
+
+def feed_zip(network: Network) -> bytes:
+    """Return a network's feed as a GTFS zip."""
+    raise NotImplementedError
 
 
 def network_figures(network: Network) -> dict[str, Any]:

@@ -38,7 +38,7 @@ class Fit:
         The literal model, if it was asked for.
     model
         What was solved, unless the method is a standard one.
-    pulls
+    offsets
         What drew riders to each edge or put them off it, if the solver tells.
     """
 
@@ -50,7 +50,7 @@ class Fit:
     figures: Mapping[str, Any] = field(default_factory=dict)
     model_file: bytes | None = None
     model: Model | None = None
-    pulls: Floats | None = None
+    offsets: Floats | None = None
 
 
 def hold_out(
@@ -84,12 +84,12 @@ def fit_counts(
     figures = {name: getattr(solution, name) for name in names}
     figures |= {"integer": model.integer, "details": solution.details}
     figures["settings"] = update.settings | found
-    pulls = None
+    offsets = None
     if solution.multipliers is not None and solution.epsilon > 0:
-        pulls = model.problem.counts.matrix.T @ solution.multipliers / model.route_price
+        offsets = model.problem.counts.matrix.T @ solution.multipliers / model.route_price
     file = _model_file(model, solution.epsilon, settings.output.write_model, notes)
     flows = solution.demand, solution.edge_flow, solution.blocks
-    return Fit(*flows, model.target, update.crossed, figures, file, model, pulls)
+    return Fit(*flows, model.target, update.crossed, figures, file, model, offsets)
 
 
 def _compared(problem: Problem, method: str, notes: Notes) -> Fit:

@@ -20,7 +20,7 @@ def describe_on_network(
 ) -> Outcome:
     """Follow the riders of a fit on a network, and add each pair's skims."""
     boards = (network.edges["kind"] == "board").to_numpy()
-    ids, skims = network.segments["segment_id"].tolist(), _skims(network, routed.unpulled)
+    ids, skims = network.segments["segment_id"].tolist(), _skims(network, routed.best_routes)
     in_full = output.write_proportions
     return describe(routed.problem, fit, routed.cells, ids, boards, skims, in_full, synthetic)
 

@@ -31,13 +31,13 @@ def network_alone(network: Network, _settings: Settings, _notes: Notes) -> Findi
 
 def assignment_alone(network: Network, settings: Settings, notes: Notes) -> Findings:
     """Load a matrix on the network as it is."""
-    choosing = carried(network, settings, notes)
-    network = choosing.network
+    state = carried(network, settings, notes)
+    network = state.network
     matrix = read_trips(settings.inputs.demand, network, settings.matrices, settings.counts, notes)
     frozen = read_frozen(settings.matrices, notes)
     cells = place_cells(matrix.trips, network, frozen, notes, name=matrix.name)
     no_counts = Counts.on_edges(np.zeros(0, np.int64), np.zeros(0), len(network.edges))
-    routed = assign_cells(cells, choosing, no_counts, notes, settings.threads, detours=False)
+    routed = assign_cells(cells, state, no_counts, notes, settings.threads, detours=False)
     with timed("tables", "Making the tables"):
         fit = fixed_proportions(routed.problem, routed.problem.reference)
         outcome = describe_on_network(network, routed, fit, settings.output, matrix.synthetic)
@@ -48,9 +48,9 @@ def assignment_alone(network: Network, settings: Settings, notes: Notes) -> Find
     figures = {
         "synthetic_reference": matrix.synthetic,
         "trips": trips,
-        "settings": choosing.settings,
+        "settings": state.settings,
     }
-    figures |= matrix.figures | choosing.carried_figures(fit.edge_flow)
+    figures |= matrix.figures | state.carried_figures(fit.edge_flow)
     edges = _edges(network).assign(flow=fit.edge_flow)
     return Findings({"od": od, **tables, "edges": edges}, figures, outcome.parts)
 

@@ -12,7 +12,7 @@ from transit_od.errors import InputError
 from transit_od.learning.costs import Costs, priced
 from transit_od.learning.learn import LEARNED, Learned, learn_costs
 from transit_od.learning.misfit import Trips
-from transit_od.learning.pulls import fit_pulls, pulls_on
+from transit_od.learning.offsets import fit_offsets, offsets_on
 from transit_od.learning.route_choice import RouteChoice
 from transit_od.network.model import Network
 from transit_od.notes import Notes
@@ -25,23 +25,23 @@ from transit_od.result import Result, open_result
 
 
 @dataclass(frozen=True)
-class Choosing:
+class RouteChoiceState:
     """A network at the costs that its riders go by, and how their routes are found.
 
     Attributes
     ----------
-    pulls, known
-        Each edge's pull, and which segments the earlier result knew, if there is one.
+    offsets, known
+        Each edge's utility offset, and which segments the earlier result knew, if there is one.
     """
 
     network: Network
     learned: Learned
     options: AssignmentOptions
-    pulls: Floats | None = None
+    offsets: Floats | None = None
     known: Bools | None = None
 
     @classmethod
-    def plain(cls, network: Network, options: AssignmentOptions) -> "Choosing":
+    def plain(cls, network: Network, options: AssignmentOptions) -> "RouteChoiceState":
         """Return the route choice of a network as it was built."""
         return cls(network, Learned(Costs(network.options)), options)
 
@@ -71,24 +71,24 @@ class Choosing:
         return {"route_choice": figures}
 
 
-def carried(network: Network, settings: Settings, notes: Notes) -> Choosing:
+def carried(network: Network, settings: Settings, notes: Notes) -> RouteChoiceState:
     """Return the route choice of ``--route-choice``, or else the network's own."""
     options = settings.assignment
     if options.route_choice is None:
-        return Choosing.plain(network, options)
+        return RouteChoiceState.plain(network, options)
     given = {name: value for name, value in settings.values().items() if name in settings.given}
     with timed("network", "Carrying the route choice over"):
         stored = _with_feed_name(_stored(options.route_choice), network)
         choice = RouteChoice.of(stored).overridden(given)
         network = priced(network, choice.costs)
-        pulls, known = pulls_on(network, choice.pulls, settings.threads)
+        offsets, known = offsets_on(network, choice.offsets, settings.threads)
     if not known.any():
         notes.warn(
             "--route-choice knows no segment of this network, so only its general costs are "
             "carried over. Check that both feeds have the same route_id, direction_id and stop_id."
         )
     options = replace(options, assignment=choice.assignment, detour=choice.detour)
-    return Choosing(network, Learned(choice.costs), options, pulls, known)
+    return RouteChoiceState(network, Learned(choice.costs), options, offsets, known)
 
 
 def learns(settings: Settings) -> bool:
@@ -99,28 +99,28 @@ def learns(settings: Settings) -> bool:
 
 
 def learned(
-    choosing: Choosing, cells: pd.DataFrame, fitted: Counts, settings: Settings
-) -> Choosing:
+    state: RouteChoiceState, cells: pd.DataFrame, fitted: Counts, settings: Settings
+) -> RouteChoiceState:
     """Return the route choice at which the cells fit the counts best."""
     cells = cells[cells["status"] == ""]
     origin, destination = cells["origin_node"].to_numpy(), cells["destination_node"].to_numpy()
-    trips = Trips(origin, destination, cells["prior"].to_numpy(float), choosing.options.assignment)
+    trips = Trips(origin, destination, cells["prior"].to_numpy(float), state.options.assignment)
     seed = settings.model.seed
     with timed("learning", "Learning the route choice"):
         found = learn_costs(
-            choosing.network, trips, fitted, settings.given, seed=seed, threads=settings.threads
+            state.network, trips, fitted, settings.given, seed=seed, threads=settings.threads
         )
-        return replace(choosing, network=priced(choosing.network, found.costs), learned=found)
+        return replace(state, network=priced(state.network, found.costs), learned=found)
 
 
-def route_choice_table(choosing: Choosing, unpulled: Problem, fit: Fit) -> pd.DataFrame:
+def route_choice_table(state: RouteChoiceState, best_routes: Problem, fit: Fit) -> pd.DataFrame:
     """Return the table from which ``assign`` gives the fit's loads again."""
-    guess = np.zeros(unpulled.edge_count)
-    for pulls in (choosing.pulls, fit.pulls):
-        guess += 0.0 if pulls is None else pulls
-    pulls = fit_pulls(choosing.network, unpulled, fit.demand, fit.edge_flow, guess)
-    options = choosing.options
-    return RouteChoice(choosing.learned.costs, options.assignment, options.detour, pulls).table()
+    guess = np.zeros(best_routes.edge_count)
+    for offsets in (state.offsets, fit.offsets):
+        guess += 0.0 if offsets is None else offsets
+    offsets = fit_offsets(state.network, best_routes, fit.demand, fit.edge_flow, guess)
+    options = state.options
+    return RouteChoice(state.learned.costs, options.assignment, options.detour, offsets).table()
 
 
 def _with_feed_name(table: pd.DataFrame, network: Network) -> pd.DataFrame:

@@ -7,11 +7,11 @@ import pandas as pd
 
 from transit_od.assignment.assign import assign
 from transit_od.errors import InputError
-from transit_od.learning.pulls import pulled
+from transit_od.learning.offsets import with_offsets
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts, Problem
-from transit_od.pipeline.route_choice import Choosing
+from transit_od.pipeline.route_choice import RouteChoiceState
 from transit_od.progress import timed
 
 
@@ -19,17 +19,17 @@ from transit_od.progress import timed
 class Routed:
     """A problem, and every cell with its ``pair`` in that problem, or -1.
 
-    ``unpulled`` is the same on the network's best routes, without an earlier result's pulls.
+    ``best_routes`` is the same on the network's best routes, without an earlier result's offsets.
     """
 
     problem: Problem
     cells: pd.DataFrame
-    unpulled: Problem
+    best_routes: Problem
 
 
 def assign_cells(
     cells: pd.DataFrame,
-    choosing: Choosing,
+    state: RouteChoiceState,
     fitted: Counts,
     notes: Notes,
     threads: int = 1,
@@ -37,12 +37,12 @@ def assign_cells(
     detours: bool,
 ) -> Routed:
     """Find the cells' routes."""
-    network, options, pulls = choosing.network, choosing.options, choosing.pulls
+    network, options, offsets = state.network, state.options, state.offsets
     graph = network.graph
     asked = np.flatnonzero(cells["status"] == "")
     ends = (cells[end].to_numpy()[asked] for end in ("origin_node", "destination_node"))
     with timed("assignment", "Assigning the matrix"):
-        detour = options.detour if detours or pulls is not None else 0.0
+        detour = options.detour if detours or offsets is not None else 0.0
         found = assign(graph, *ends, method=options.assignment, detour_min=detour, threads=threads)
     rows, pair = asked[found.reachable], np.full(len(cells), -1)
     pair[rows] = np.arange(len(rows))
@@ -66,7 +66,7 @@ def assign_cells(
         price=pairs["price"].to_numpy(float) if "price" in pairs.columns else None,
         length=found.cost_min[found.reachable],
     )
-    routes = found.routes if pulls is None else pulled(found.routes, pulls)
+    routes = found.routes if offsets is None else with_offsets(found.routes, offsets)
     return Routed(replace(problem, routes=routes), cells.assign(pair=pair, status=status), problem)
 
 

@@ -21,7 +21,7 @@ class OnNetwork(NamedTuple):
     """A problem's network, the problem on that network's best routes, and how those are found."""
 
     network: Network
-    unpulled: Problem
+    best_routes: Problem
     assignment: str
 
 
@@ -57,9 +57,9 @@ def trusted(
 
 
 def _setting(place: OnNetwork, seed: int, threads: int) -> Setting:
-    network, counts = place.network, place.unpulled.counts
+    network, counts = place.network, place.best_routes.counts
     return Setting(
-        wavering(place.unpulled, network.graph, place.assignment, seed, threads),
+        wavering(place.best_routes, network.graph, place.assignment, seed, threads),
         counts.shared_label(routes_of_edges(network)),
         counts.shared_label(pd.factorize(network.edges["kind"], sort=True)[0]),
     )

@@ -24,8 +24,8 @@ from transit_od.progress import timed
 def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     """Bring a matrix up to date from a network and counts."""
     inputs, model, threads = settings.inputs, settings.model, settings.threads
-    choosing = carried(network, settings, notes)
-    network = choosing.network
+    state = carried(network, settings, notes)
+    network = state.network
     truth = read_truth(inputs.truth, network, notes)
     counted = read_observations(inputs, network, settings.counts, notes, threads)
     (tail, head), share = network.halts, settings.method.holdout
@@ -39,25 +39,25 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     reference = starting_cells(matrix, frozen, network, counts, settings, notes)
     # A synthetic reference was made to fit on the network as it is, and can teach nothing.
     if learns(settings) and not reference.synthetic:
-        choosing = learned(choosing, reference.cells, counts, settings)
-        network = choosing.network
+        state = learned(state, reference.cells, counts, settings)
+        network = state.network
         observations = replace(observations, counts=observations.counts.over(len(network.edges)))
     detours = settings.method.method == "oda" and model.epsilon != 0
     routed = assign_cells(
-        reference.cells, choosing, observations.fitted, notes, threads, detours=detours
+        reference.cells, state, observations.fitted, notes, threads, detours=detours
     )
-    place = OnNetwork(network, routed.unpulled, choosing.options.assignment)
+    place = OnNetwork(network, routed.best_routes, state.options.assignment)
     fit = fit_counts(routed.problem, settings, notes, place)
 
     observations = without_uncrossed(observations, fit)
     with timed("tables", "Making the tables"):
         outcome = describe_on_network(network, routed, fit, settings.output, reference.synthetic)
         layers = map_layers(network, outcome, settings.output, observations)
-        layers["route_choice"] = route_choice_table(choosing, routed.unpulled, fit)
+        layers["route_choice"] = route_choice_table(state, routed.best_routes, fit)
     if reference.to_scale:
         check_growth(observations.beside(outcome.flows), model.growth, notes)
     findings = judged(routed.problem, fit, outcome, observations, truth, notes)
-    figures = reference.figures | choosing.carried_figures(fit.edge_flow)
-    figures["settings"] = fit.figures["settings"] | choosing.settings
+    figures = reference.figures | state.carried_figures(fit.edge_flow)
+    figures["settings"] = fit.figures["settings"] | state.settings
     findings = findings.adding(layers | {"accounting": counted.accounting}, figures)
     return with_uncertainty(findings, routed.problem, routed.cells, fit, network, settings)

@@ -1,7 +1,7 @@
-"""Pulls: what the fit did to route choice beyond the costs, as one number for each edge.
+"""Utility offsets: what the fit did to route choice beyond the costs, as one number an edge.
 
-At a fork, each way's share is multiplied by exp(the pulls ahead on it). Pulls are kept by route,
-direction and stop, so that they outlive a change of feed.
+At a fork, each way's share is multiplied by exp(the offsets ahead on it). Offsets are kept by
+route, direction and stop, so that they outlive a change of feed.
 """
 
 import time
@@ -24,30 +24,30 @@ from transit_od.oda.solution import Limits
 from transit_od.options.model import ModelOptions
 
 KEY = ["kind", "route_id", "direction_id", "stop_id", "to_stop_id"]
-PULLED_KINDS = ("ride", "board", "alight", "access", "egress")
+OFFSET_KINDS = ("ride", "board", "alight", "access", "egress")
 CLOSE, MOST_STEPS = 0.005, 80
-"""Pulls are refitted until they give the loads to within this share in all."""
+"""Offsets are refitted until they give the loads to within this share in all."""
 
 
 def edge_keys(network: Network) -> pd.DataFrame:
     """Return the stable id of each edge that a count can see, under its row of the edges."""
-    edges = network.edges.loc[network.edges["kind"].isin(PULLED_KINDS)]
+    edges = network.edges.loc[network.edges["kind"].isin(OFFSET_KINDS)]
     segments = network.segments[["route_id", "direction_id", "to_stop_id"]]
     keys = edges[["kind", "stop_id", "segment"]].join(segments, on="segment")
     keys["to_stop_id"] = keys["to_stop_id"].where(keys["kind"] == "ride")
     return keys[KEY].astype("string")
 
 
-def pulled(routes: Strategies, pulls: Floats) -> Strategies:
-    """Return routes whose splits follow the pulls. A detour that gains nobody stays a detour."""
-    split, weight = rerouted_splits(routes, pulls, 1.0), routes.bushes.weight
+def with_offsets(routes: Strategies, offsets: Floats) -> Strategies:
+    """Return routes whose splits follow the offsets. A detour that gains nobody stays a detour."""
+    split, weight = rerouted_splits(routes, offsets, 1.0), routes.bushes.weight
     return routes.with_arcs(weight=np.where((split > 0) | (weight > 0), split, weight))
 
 
-def fit_pulls(
+def fit_offsets(
     network: Network, problem: Problem, demand: Floats, flow: Floats, guess: Floats
 ) -> pd.DataFrame:
-    """Return the pulls under which ``demand`` gives ``flow`` on the problem's unpulled routes.
+    """Return the offsets under which ``demand`` gives ``flow`` on the problem's plain routes.
 
     Every segment has a row, so that a later feed's new segments can be told from old ones.
     """
@@ -71,10 +71,10 @@ def fit_pulls(
     return table.assign(value=dual.maximise(matrix @ guess / np.bincount(row), limits, done).x)
 
 
-def pulls_on(network: Network, table: pd.DataFrame, threads: int = 1) -> tuple[Floats, Bools]:
-    """Return each edge's pull, and which segments the table knows.
+def offsets_on(network: Network, table: pd.DataFrame, threads: int = 1) -> tuple[Floats, Bools]:
+    """Return each edge's utility offset, and which segments the table knows.
 
-    Pulls mean something only against one another. So a new segment gets what the old ways between
+    Offsets mean something only against one another. So a new segment gets what the old ways between
     its stops have, and a new boarding or alighting the mean of those at its stop.
     """
     keys = edge_keys(network)
@@ -85,20 +85,20 @@ def pulls_on(network: Network, table: pd.DataFrame, threads: int = 1) -> tuple[F
     rides = keys["kind"] == "ride"
     at_stop = value.fillna(0.0).mask(on_new).groupby([keys["kind"], keys["stop_id"]])
     value = value.mask(on_new & ~rides, at_stop.transform("mean")).fillna(0.0)
-    pulls = np.bincount(keys.index, value, len(segment)).astype(float)
+    offsets = np.bincount(keys.index, value, len(segment)).astype(float)
     if known.any() and not known.all():
-        pulls[np.flatnonzero(~known)] = _along_old_ways(network, known, pulls, threads)
-    return pulls, known
+        offsets[np.flatnonzero(~known)] = _along_old_ways(network, known, offsets, threads)
+    return offsets, known
 
 
-def _along_old_ways(network: Network, known: Bools, pulls: Floats, threads: int) -> Floats:
-    """Return the pulls of the old segments that lead between the stops of each new one."""
+def _along_old_ways(network: Network, known: Bools, offsets: Floats, threads: int) -> Floats:
+    """Return the offsets of the old segments that lead between the stops of each new one."""
     graph, new, stops = network.graph, network.segments[~known], pd.Index(network.stops["stop_id"])
-    old = np.setdiff1d(np.arange(len(pulls)), np.flatnonzero(~known))
+    old = np.setdiff1d(np.arange(len(offsets)), np.flatnonzero(~known))
     graph = RoutingGraph(
         graph.tail[old], graph.head[old], graph.cost_min[old], graph.frequency[old]
     )
     ends = (stops.get_indexer(new[end]) for end in ("from_stop_id", "to_stop_id"))
     found, along = assign(graph, *ends, threads=threads), np.zeros(len(new))
-    along[found.reachable] = found.routes.skim(pulls[old] * (old < len(known)))
+    along[found.reachable] = found.routes.skim(offsets[old] * (old < len(known)))
     return along
