@@ -49,6 +49,7 @@ def starting_cells(
     fitted: Counts,
     settings: Settings,
     notes: Notes,
+    rides: pd.DataFrame | None = None,
 ) -> Reference:
     """Return the cells to update: the matrix, smoothed and seeded, or a synthetic one."""
     threads, asked, sample = settings.threads, _sample_option(settings), None
