@@ -31,7 +31,7 @@ def test_each_direction_and_branch_has_a_profile_with_everyone_who_passes():
 def test_a_count_that_misses_the_express_is_set_beside_the_services_it_counted():
     main = load_profiles(made_up_result())["1"][0]
     assert_array_equal(main.observed, [400, 500, 300])
-    assert_array_equal(main.withheld, [False, False, True])
+    assert main.role == ["fitted", "fitted", "withheld"]
     assert_array_equal(main.counted_apart, [440, 660, nan])
 
 
@@ -39,7 +39,7 @@ def test_counts_of_a_local_and_an_express_add_up():
     counts = [count("A", "B", 11), count("A", "C", 6, role="validation")]
     profile = profiles(("ABC", [10, 20]), ("AC", [5]), counts=counts)["ABC"]
     assert_array_equal(profile.observed, [17, 6])
-    assert_array_equal(profile.withheld, [False, True])
+    assert profile.role == ["fitted", "withheld"]
 
 
 def test_a_short_turn_needs_no_profile_of_its_own():

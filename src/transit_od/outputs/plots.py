@@ -28,6 +28,11 @@ from transit_od.wording import fixed, riders
 INK, BLUE, PALE_BLUE, ORANGE, GREY = "#17212b", "#0a62a8", "#bcd8ee", "#d1620a", "#6d7884"
 WIDEST_PT = 7.0
 STOP_LABELS = 30
+COUNT_MARKS = {
+    "fitted": (INK, "o", "Fitted count"),
+    "withheld": (ORANGE, "D", "Withheld count"),
+    "unfitted": (GREY, "x", "Count that was not fitted"),
+}
 
 
 def plot_map(result: Tables, show: str = "after", *, ax: Axes | None = None) -> Axes:
@@ -131,10 +136,8 @@ def plot_profile(result: Tables, route_id: str, branch: int = 0, *, ax: Axes | N
     if np.isfinite(apart := profile.counted_apart).any():
         label = "After, on the services counted"
         ax.stairs(apart, stops, baseline=None, color=INK, label=label)
-    for withheld, ink, marker in ((False, INK, "o"), (True, ORANGE, "D")):
-        steps = np.flatnonzero(np.isfinite(profile.observed) & (profile.withheld == withheld))
-        if len(steps):
-            label = "Withheld count" if withheld else "Fitted count"
+    for role, (ink, marker, label) in COUNT_MARKS.items():
+        if len(steps := np.flatnonzero(np.array(profile.role) == role)):
             ax.scatter(steps + 0.5, profile.observed[steps], 18, ink, marker=marker, label=label)
 
     named = np.unique(np.linspace(0, stops[-1], STOP_LABELS).round().astype(int))

@@ -9,6 +9,8 @@ import pandas as pd
 
 ROLES = {"fitted": "fit", "withheld": "validation"}
 """The two sets of scored counts, each with its ``role`` in the counts table."""
+UNFITTED = "unfitted"
+"""Every other count: one that matches nothing, that no trip crosses, or that was set aside."""
 STAGES = {"before": "Before", "reassigned": "Reassigned", "after": "After"}
 BASELINES = {"raw": "reference", "scaled": "scaled_reference"}
 """What the estimate is compared with, each with its column in the od table."""
@@ -42,6 +44,11 @@ def floats(frame: pd.DataFrame, column: str) -> Any:
     if column not in frame:
         return np.full(len(frame), np.nan)
     return frame[column].to_numpy(dtype=float, na_value=np.nan)
+
+
+def role_name(role: str) -> str:
+    """Return what a reader calls a ``role`` of the counts table."""
+    return next((name for name, stored in ROLES.items() if stored == role), UNFITTED)
 
 
 def scored_counts(result: Tables, role: str) -> pd.DataFrame:

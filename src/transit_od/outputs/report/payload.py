@@ -127,7 +127,9 @@ def network_data(result: Tables, names: Names) -> Data:
             "from": [stop_row[start] for start, _ in ends],
             "to": [stop_row[end] for _, end in ends],
             "path": _paths(table["path"].to_numpy()),
-            "counts": {row: shared[key][:2] for row, key in enumerate(ends) if key in shared},
+            "counts": {
+                row: [shared[key].observed] for row, key in enumerate(ends) if key in shared
+            },
         },
         "parts": {
             "link": link.tolist(),
@@ -159,7 +161,7 @@ def _routes(result: Tables, names: Names, stop_row: dict[str, int]) -> Data:
             "before": _numbers(profile.before),
             "after": _numbers(profile.after),
             "observed": _numbers(profile.observed),
-            "withheld": np.flatnonzero(profile.withheld).tolist(),
+            "withheld": [at for at, role in enumerate(profile.role) if role == "withheld"],
             "counted": None if np.isnan(apart).all() else _numbers(apart),
             "all_routes": np.flatnonzero(profile.all_routes).tolist(),
         }

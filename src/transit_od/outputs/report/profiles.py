@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Bools, Floats
-from transit_od.outputs.evidence.tables import ROLES, Tables, floats, scored_counts, texts
+from transit_od.outputs.evidence.tables import ROLES, UNFITTED, Tables, floats, role_name, texts
 
 SAME_WAY = 0.7
 """A hop that skips stops follows a branch if it is at least this share of the branch's length
@@ -31,7 +31,7 @@ class Count(NamedTuple):
     """A counted load between two stops, and the modelled load that it is compared with."""
 
     observed: float
-    withheld: bool
+    role: str
     after: float
 
 
@@ -45,8 +45,8 @@ class Profile:
     ----------
     observed
         The counts of those lines, added up; NaN where there is none.
-    withheld
-        Whether none of those counts was fitted.
+    role
+        ``fitted`` if any of those counts was, else ``withheld`` or ``unfitted``; or empty.
     counted
         The load after of the services that were counted. It is less than ``after`` where only
         some lines were, and can be more with ``all_routes``.
@@ -59,7 +59,7 @@ class Profile:
     before: Floats
     after: Floats
     observed: Floats
-    withheld: Bools
+    role: list[str]
     counted: Floats
     all_routes: Bools
 
@@ -91,22 +91,24 @@ def load_profiles(result: Tables, route_id: str | None = None) -> dict[str, list
 def all_route_counts(result: Tables) -> dict[tuple[str, str], Count]:
     """Return the loads that were counted from one stop to the next over all routes."""
     found: dict[tuple[str, str], Count] = {}
-    for role in ROLES if result.counts is not None else ():
-        counts = scored_counts(result, role)
-        counts = counts[(counts["kind"] == "load") & ~counts["grouped"]]
-        keys = (texts(counts, key) for key in ("stop_id", "to_stop_id", "route_id", "direction_id"))
-        for start, end, route, direction, observed, after in zip(
-            *keys, floats(counts, "observed"), floats(counts, "after"), strict=True
-        ):
-            if end and not route and not direction:
-                found.setdefault((start, end), Count(observed, role == "withheld", after))
+    if result.counts is None:
+        return found
+    counts = result.counts.sort_values("role", kind="stable")  # A fitted count comes first.
+    keys = ("kind", "stop_id", "to_stop_id", "route_id", "direction_id", "group", "role")
+    for kind, start, end, *parts, role, observed, after in zip(
+        *(texts(counts, key) for key in keys),
+        *(floats(counts, key) for key in ("observed", "after")),
+        strict=True,
+    ):
+        if kind in ("load", "") and end and not any(parts) and np.isfinite(after):
+            found.setdefault((start, end), Count(observed, role_name(role), after))
     return found
 
 
 def _take_shared_counts(profile: Profile, shared: dict[tuple[str, str], Count]) -> None:
     for step, ends in enumerate(pairwise(profile.stops)):
         if ends in shared and np.isnan(profile.observed[step]):
-            profile.observed[step], profile.withheld[step], profile.counted[step] = shared[ends]
+            profile.observed[step], profile.role[step], profile.counted[step] = shared[ends]
             profile.all_routes[step] = True
 
 
@@ -118,7 +120,7 @@ def _route_counts(table: pd.DataFrame) -> dict[tuple[str, str], dict[tuple[str, 
     for route, direction, start, end, role, observed, after in zip(
         *(texts(table, key) for key in keys), *values, strict=True
     ):
-        found[route, direction][start, end] = Count(observed, role == ROLES["withheld"], after)
+        found[route, direction][start, end] = Count(observed, role_name(role), after)
     return found
 
 
@@ -174,7 +176,7 @@ def _add_up(
     counts: dict[tuple[str, str], Count],
 ) -> Profile:
     before, after, observed, counted = np.zeros((4, len(axis)))
-    fitted, withheld, all_routes = np.zeros((3, len(axis)), dtype=bool)
+    roles: list[set[str]] = [set() for _ in axis]
     places = defaultdict(set)
     for (line, at), (first, last) in spans.items():
         hop = lines[line][at]
@@ -187,7 +189,9 @@ def _add_up(
             count, steps = counts[ends], slice(*passes.pop())
             observed[steps] += count.observed
             counted[steps] += count.after
-            (withheld if count.withheld else fitted)[steps] = True
-    observed[~(fitted | withheld)] = counted[~(fitted | withheld)] = np.nan
-    withheld &= ~fitted
-    return Profile(direction, _stops(axis), before, after, observed, withheld, counted, all_routes)
+            for step in roles[steps]:
+                step.add(count.role)
+    role = [next((name for name in (*ROLES, UNFITTED) if name in step), "") for step in roles]
+    uncounted, all_routes = np.array([not name for name in role]), np.zeros(len(axis), dtype=bool)
+    observed[uncounted] = counted[uncounted] = np.nan
+    return Profile(direction, _stops(axis), before, after, observed, role, counted, all_routes)
