@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 _IN_MEMORY_BYTES = 200_000_000
 _GEOPACKAGE = (
     *("stops", "segments", "route_segments", "routes", "zones", "desire_lines"),
-    *("trip_ends", "next_counts", "od", "counts"),
+    *("trip_ends", "next_counts", "od", "counts", "rides", "transfers"),
 )
 
 
@@ -77,6 +77,8 @@ class Result:
         The trips from and to each place, with their ranges.
     next_counts
         What to count next, best first.
+    rides, transfers
+        Where each route's riders get on and off, and where they change to another.
     """
 
     summary: dict[str, Any]
@@ -97,6 +99,8 @@ class Result:
     route_choice: pd.DataFrame | None = None
     trip_ends: gpd.GeoDataFrame | None = None
     next_counts: gpd.GeoDataFrame | None = None
+    rides: pd.DataFrame | None = None
+    transfers: pd.DataFrame | None = None
     # Parquet files too large to unpack unasked: proportions, or riders.
     _packed: dict[str, pa.Buffer] = field(default_factory=dict)
     _model: bytes | None = None

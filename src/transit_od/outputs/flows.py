@@ -1,4 +1,4 @@
-"""Each pair's flows by segment: too many to hold for a city, so read once, a block at a time."""
+"""Each pair's flows by segment: too many to hold for a city, so read a block at a time."""
 
 import mmap
 import tempfile
@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from transit_od.arrays import Bools, Floats, Ints
+from transit_od.assignment.strategies import PAIRS_A_BLOCK, Strategies
 from transit_od.oda.problem import Problem
 from transit_od.oda.solution import FlowBlock
 from transit_od.outputs.files import parquet_metadata
-from transit_od.outputs.sweep import Sweep, follow
+from transit_od.outputs.sweep import bushes_of, door_to_door, share_avoiding
 from transit_od.progress import step
 
 LARGEST_SHIFTS = 100
@@ -22,6 +25,9 @@ RIDERS_LIMIT = 12_000_000
 """The most flows that a result stores unasked, for select-link queries."""
 
 _IDS = ["origin", "destination", "segment_id"]
+_SHIFT = np.dtype(
+    [("pair", int), ("edge", int), ("before", float), ("flow", float), ("moved", float)]
+)
 _FAST = {"use_dictionary": _IDS, "write_statistics": False, "compression": "zstd"}
 
 
@@ -31,66 +37,108 @@ class Flows:
 
     Attributes
     ----------
-    before, after
-        The demand of each pair.
+    demand
+        The new demand of each pair.
+    blocks
+        Yields every pair's flows, a block at a time.
+    shared
+        The problem's bushes with their new splits, if all pairs to a destination share them.
+        Then most pairs' own flows need never be worked out.
     pairs
         ``origin`` and ``destination`` of each pair.
     segment_ids
         Of the first edges, which are the segments.
-    boards
-        Which edges are boardings.
     """
 
     problem: Problem
-    before: Floats
-    after: Floats
+    demand: Floats
     blocks: Callable[[], Iterator[FlowBlock]]
+    shared: Strategies | None
     pairs: pd.DataFrame
     segment_ids: Sequence[str]
-    boards: Bools
 
-    def record(self, *, proportions: bool, synthetic: bool) -> tuple[Sweep, pa.Buffer | None]:
-        """Make the one pass over all flows, and return its figures and a Parquet file.
+    def follow(self, doors: Bools) -> tuple[csr_array, Floats]:
+        """Return the riders from door to door, and each pair's share that crosses no count."""
+        problem, demand = self.problem, self.demand
+        counted = np.bincount(problem.counts.matrix.indices, minlength=problem.edge_count) > 0
+        if self.shared is not None:
+            unseen = share_avoiding(self.shared, counted) if counted.any() else np.ones(len(demand))
+            return door_to_door(self.shared, demand, doors), unseen
+        moves, unseen = csr_array((len(doors), len(doors))), np.ones(len(demand))
+        with step("Following the riders", len(demand)) as advance:
+            for block in self.blocks():
+                own = bushes_of(block, problem, demand)
+                moves += door_to_door(own, demand[block.pairs], doors)
+                unseen[block.pairs] = share_avoiding(own, counted)
+                advance(len(block.pairs))
+        return moves, unseen
+
+    def record(self, *, proportions: bool, synthetic: bool) -> pa.Buffer | None:
+        """Return each pair's flows by segment as a Parquet file, which is spooled to disk.
 
         The file has the proportions, if asked for. Otherwise it has just the flows above zero,
-        and is given up if they are too many. It is spooled to disk, not held in memory.
+        and is given up if they are too many.
         """
-        pairs, names, schema = len(self.after), self._names(), self._schema(proportions)
-        sweep = Sweep.empty(pairs, self.problem.edge_count)
-        ends, rows, done, keep = (self.before, self.after), 0, 0, True
-        with tempfile.TemporaryFile() as spool, step("Following the riders", pairs) as advance:
+        pairs, names, schema = len(self.demand), self._names(), self._schema(proportions)
+        rows, done = 0, 0
+        with tempfile.TemporaryFile() as spool, step("Storing the flows", pairs) as advance:
             with pq.ParquetWriter(spool, schema, store_schema=False, **_FAST) as writer:
                 writer.add_key_value_metadata(parquet_metadata(synthetic))
                 for block in self.blocks():
-                    follow(sweep, block, self.problem, *ends, self.boards, len(self.segment_ids))
-                    if keep:
-                        table = self._table(block, names, proportions)
-                        writer.write_table(table)
-                        rows, done = rows + len(table), done + len(block.pairs)
-                        # Once a tenth of the pairs is done, their rows foretell the total.
-                        keep = proportions or rows * pairs <= RIDERS_LIMIT * max(done, pairs / 10)
+                    table = self._table(block, names, proportions)
+                    rows, done = rows + len(table), done + len(block.pairs)
+                    # Once a tenth of the pairs is done, their rows foretell the total.
+                    if not proportions and rows * pairs > RIDERS_LIMIT * max(done, pairs / 10):
+                        return None
+                    writer.write_table(table)
                     advance(len(block.pairs))
-            if not keep:
-                return sweep, None
             spool.flush()
-            return sweep, pa.py_buffer(mmap.mmap(spool.fileno(), 0, access=mmap.ACCESS_READ))
+            return pa.py_buffer(mmap.mmap(spool.fileno(), 0, access=mmap.ACCESS_READ))
 
     def riders(self) -> Iterator[pa.Table]:
         """Yield the flows above zero, in another pass."""
         names = self._names()
         return (self._table(block, names, proportions=False) for block in self.blocks())
 
-    def shifts(self, sweep: Sweep) -> pd.DataFrame:
+    def shifts(self) -> pd.DataFrame:
         """Return the largest shift of each of the pairs whose shift moved the most riders."""
-        moved = abs(sweep.shift_flow - sweep.shift_before * self.after)
-        pairs = np.flatnonzero(sweep.shift_edge >= 0)
-        pairs = pairs[np.argsort(-moved[pairs], kind="stable")[:LARGEST_SHIFTS]]
-        return self.pairs.iloc[pairs].assign(
-            segment_id=np.asarray(self.segment_ids, dtype=object)[sweep.shift_edge[pairs]],
-            proportion_before=sweep.shift_before[pairs],
-            proportion_after=sweep.shift_flow[pairs] / self.after[pairs],
-            flow=sweep.shift_flow[pairs],
+        largest = np.zeros(0, _SHIFT)
+        for block in self.blocks() if self.shared is None else self._largest_first(self.shared):
+            # No shift moves more riders than its pair has.
+            full = self.shared is not None and len(largest) == LARGEST_SHIFTS
+            if full and self.demand[block.pairs[0]] < largest["moved"][-1]:
+                break
+            largest = np.append(largest, self._shifts(block))
+            largest = largest[np.lexsort((largest["pair"], -largest["moved"]))[:LARGEST_SHIFTS]]
+        return self.pairs.iloc[largest["pair"]].assign(
+            segment_id=np.asarray(self.segment_ids, dtype=object)[largest["edge"]],
+            proportion_before=largest["before"],
+            proportion_after=largest["flow"] / self.demand[largest["pair"]],
+            flow=largest["flow"],
         )
+
+    def _largest_first(self, shared: Strategies) -> Iterator[FlowBlock]:
+        """Yield the pairs' flows by falling demand; none if the splits are the old ones."""
+        old = self.problem.routes
+        if shared is old or not isinstance(old, Strategies):
+            return
+        order = np.argsort(-self.demand, kind="stable")
+        for first in range(0, len(order), PAIRS_A_BLOCK):
+            pairs = order[first : first + PAIRS_A_BLOCK]
+            traced = old.trace(pairs, shared.bushes.weight)
+            flow = traced.new * np.repeat(self.demand[pairs], np.diff(traced.start))
+            yield FlowBlock(pairs, old.entries(traced), flow)
+
+    def _shifts(self, block: FlowBlock) -> NDArray[np.void]:
+        """Return the first segment of each pair on which its proportion moved most, if any did."""
+        routes, row = block.routes, block.routes.pair
+        demand = self.demand[block.pairs][row]
+        moved = abs(block.flow - routes.proportion * demand) * (routes.edge < len(self.segment_ids))
+        most = np.maximum.reduceat(moved, routes.start[:-1])[row]
+        at = np.flatnonzero((moved >= most - 1e-9 * demand) & (moved > 1e-6 * demand))
+        at = at[np.diff(row[at], prepend=-1) > 0]
+        found = block.pairs[row[at]], routes.edge[at], routes.proportion[at], block.flow[at]
+        return np.rec.fromarrays([*found, moved[at]], _SHIFT)
 
     def _names(self) -> list[pa.DictionaryArray]:
         columns = self.pairs["origin"], self.pairs["destination"], self.segment_ids
@@ -113,7 +161,7 @@ class Flows:
         flow = block.flow[rows].astype(float)
         columns = [names[0].take(pair), names[1].take(pair), names[2].take(routes.edge[rows])]
         if proportions:
-            old, demand = routes.proportion[rows].astype(float), self.after[pair]
+            old, demand = routes.proportion[rows].astype(float), self.demand[pair]
             columns += [old, flow, np.divide(flow, demand, out=old.copy(), where=demand > 0)]
         else:
             columns.append(flow)

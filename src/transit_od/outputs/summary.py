@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-FORMAT_VERSION = 2
-"""Format 2 adds tables, columns and keys to format 1, whose folders still open."""
+FORMAT_VERSION = 3
+"""Each format adds tables, columns and keys to the one before, whose folders still open."""
 
 
 def plain(value: Any) -> Any:

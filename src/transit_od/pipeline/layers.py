@@ -8,7 +8,7 @@ from transit_od.network.costs import ON_BOARD
 from transit_od.network.model import Network
 from transit_od.oda.problem import Problem
 from transit_od.options.run import FlowOutputs
-from transit_od.outputs import layers
+from transit_od.outputs import layers, rides
 from transit_od.outputs.counts import Observations
 from transit_od.pipeline.fit import Fit
 from transit_od.pipeline.outcome import Outcome, describe
@@ -19,10 +19,9 @@ def describe_on_network(
     network: Network, routed: Routed, fit: Fit, output: FlowOutputs, synthetic: bool
 ) -> Outcome:
     """Follow the riders of a fit on a network, and add each pair's skims."""
-    boards = (network.edges["kind"] == "board").to_numpy()
     ids, skims = network.segments["segment_id"].tolist(), _skims(network, routed.best_routes)
-    in_full = output.write_proportions
-    return describe(routed.problem, fit, routed.cells, ids, boards, skims, in_full, synthetic)
+    in_full, doors = output.write_proportions, rides.doors(network)
+    return describe(routed.problem, fit, routed.cells, ids, doors, skims, in_full, synthetic)
 
 
 def map_layers(
@@ -31,8 +30,11 @@ def map_layers(
     output: FlowOutputs,
     observations: Observations | None = None,
 ) -> dict[str, pd.DataFrame]:
-    """Return every layer, with flows."""
-    tables = layers.network_layers(network, outcome.flows, outcome.transfers, observations)
+    """Return every layer with its flows, and the rides and transfers."""
+    # Whoever boards from another door has just got off a vehicle.
+    transfers = {stage: moves.sum(axis=0) for stage, moves in outcome.moves.items()}
+    tables = layers.network_layers(network, outcome.flows, transfers, observations)
+    tables |= rides.ride_tables(network, outcome.moves)
     if network.zones is not None:
         tables["zones"] = layers.zone_layer(network.zones, outcome.od)
     if most := output.desire_lines:

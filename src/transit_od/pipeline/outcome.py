@@ -6,13 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from transit_od.arrays import Bools, Floats
+from transit_od.assignment.strategies import Strategies
 from transit_od.notes import Notes
 from transit_od.oda.problem import Problem
 from transit_od.outputs.counts import Observations
 from transit_od.outputs.flows import Flows
 from transit_od.outputs.od import accuracy, od_table
+from transit_od.outputs.sweep import door_to_door
 from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import Fit
 
@@ -23,8 +26,10 @@ class Outcome:
 
     Attributes
     ----------
-    flows, transfers
+    flows
         Of each edge, ``before`` and ``after``.
+    moves
+        Likewise, edges by edges: the riders from each boarding or alighting to their next.
     trips
         The matrix's totals, for the summary.
     parts
@@ -34,7 +39,7 @@ class Outcome:
     od: pd.DataFrame
     shifts: pd.DataFrame
     flows: dict[str, Floats]
-    transfers: dict[str, Floats]
+    moves: dict[str, csr_array]
     trips: dict[str, Any]
     parts: dict[str, Any]
 
@@ -44,22 +49,31 @@ def describe(
     fit: Fit,
     cells: pd.DataFrame,
     segment_ids: Sequence[str],
-    boards: Bools,
+    doors: Bools,
     skims: Mapping[str, Floats],
     in_full: bool,
     synthetic: bool,
 ) -> Outcome:
-    """Follow the riders of a fit, once. ``cells`` have their row of the problem in ``pair``.
+    """Follow the riders of a fit. ``cells`` have their row of the problem in ``pair``.
 
-    ``in_full`` keeps every proportion, and not just the flows above zero.
+    ``doors`` are the edges on which riders get on or off. ``in_full`` keeps every proportion, and
+    not just the flows above zero.
     """
     pairs = cells[cells["pair"] >= 0].sort_values("pair")
     before = pairs["reference"].to_numpy(float)
     names = pairs[["origin", "destination"]].reset_index(drop=True)
-    flows = Flows(problem, before, fit.demand, fit.blocks, names, segment_ids, boards)
-    sweep, packed = flows.record(proportions=in_full, synthetic=synthetic)
+    old = problem.routes
+    shared = getattr(fit, "routes", None) if isinstance(old, Strategies) else None
+    flows = Flows(problem, fit.demand, fit.blocks, shared, names, segment_ids)
+    packed = flows.record(proportions=in_full, synthetic=synthetic)
+    moves, uncounted_share = flows.follow(doors)
+    flow_before, moves_before = fit.edge_flow, moves
+    if shared is not old or not np.array_equal(before, fit.demand):
+        flow_before = old.load(before, problem.edge_count)
+        if isinstance(old, Strategies):
+            moves_before = door_to_door(old, before, doors)
 
-    by_pair = {"uncounted_share": sweep.uncounted_share, **skims}
+    by_pair = {"uncounted_share": uncounted_share, **skims}
     od = od_table(cells, fit.demand, fit.target, by_pair, synthetic=synthetic)
     trips = {
         "cells": len(od),
@@ -70,9 +84,9 @@ def describe(
     name = "proportions" if in_full else "riders"
     return Outcome(
         od,
-        flows.shifts(sweep),
-        {"before": problem.routes.load(before, problem.edge_count), "after": fit.edge_flow},
-        {"before": sweep.transfers_before, "after": sweep.transfers_after},
+        flows.shifts(),
+        {"before": flow_before, "after": fit.edge_flow},
+        {"before": moves_before, "after": moves},
         trips,
         {"_model": fit.model_file}
         | ({"_riders": flows.riders} if packed is None else {"_packed": {name: packed}}),

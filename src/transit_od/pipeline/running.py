@@ -167,6 +167,7 @@ def _planned_files(settings: Settings) -> list[str]:
     tables = list(_TABLES[command])
     if command in ("update", "assign"):
         tables.append("proportions" if output.write_proportions else "riders")
+        tables += ["rides", "transfers"]
         tables += ["desire_lines"] if output.desire_lines else []
     if command in ("update", "solve") and output.ranges and settings.method.method == "oda":
         tables += ["trip_ends", "next_counts"] if command == "update" else ["trip_ends"]
