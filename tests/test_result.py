@@ -11,7 +11,7 @@ import transit_od
 from tests.samples import COMMANDS, SPIESS_FLORIAN, TOWN, contents, result_of, run_python, town
 from transit_od.result import TABLES
 
-LATER = json.dumps({"format_version": 3, "tables": []})
+LATER = json.dumps({"format_version": 4, "tables": []})
 
 
 def assert_same(ours, theirs):
@@ -41,7 +41,7 @@ def test_an_opened_result_does_not_change_with_its_folder(tmp_path):
 def test_the_summary_is_strict_json_with_options_and_hashes(tmp_path):
     text = (town().write(tmp_path) / "summary.json").read_text(encoding="ascii")
     summary = json.loads(text, parse_constant=pytest.fail)
-    assert summary["format_version"] == 2
+    assert summary["format_version"] == 3
     assert summary["bound"] <= summary["objective"]
     assert {"status", "gap", "epsilon", "epsilon_is_smallest", "warnings"} <= summary.keys()
     assert all(summary["timings"][name] > 0 for name in ("network", "assignment", "solve"))

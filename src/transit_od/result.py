@@ -32,6 +32,8 @@ if TYPE_CHECKING:
 
     from transit_od.network.model import Network
 
+REPORTED = ("update", "compare", "combine")
+"""The commands that write a report."""
 _IN_MEMORY_BYTES = 200_000_000
 _GEOPACKAGE = (
     *("stops", "segments", "route_segments", "routes", "zones", "desire_lines"),
@@ -79,6 +81,14 @@ class Result:
         What to count next, best first.
     rides, transfers
         Where each route's riders get on and off, and where they change to another.
+    counted_rides
+        The rides that single vehicle trips' counts tell of.
+    district_od
+        The matrix, added up by district.
+    ridership
+        Each route's riders and service in each period of a combined result.
+    groups
+        A comparison's gains and losses for each group of zones.
     """
 
     summary: dict[str, Any]
@@ -101,9 +111,14 @@ class Result:
     next_counts: gpd.GeoDataFrame | None = None
     rides: pd.DataFrame | None = None
     transfers: pd.DataFrame | None = None
+    counted_rides: pd.DataFrame | None = None
+    district_od: pd.DataFrame | None = None
+    ridership: pd.DataFrame | None = None
+    groups: pd.DataFrame | None = None
     # Parquet files too large to unpack unasked: proportions, or riders.
     _packed: dict[str, pa.Buffer] = field(default_factory=dict)
     _model: bytes | None = None
+    _gtfs: bytes | None = None
     # A fresh result can work out flows that were too many to keep.
     _riders: Callable[[], Iterator[pa.Table]] | None = None
     _built: Built | None = None
@@ -234,9 +249,15 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
             raise InputError(f"{path} is missing from its result. Run the command again.")
     tables = {name: files.read_parquet(path) for name, path in paths.items() if name in TABLES}
     packed = {name: _contents(path) for name, path in paths.items() if name not in TABLES}
-    path = folder / f"model.{summary['options'].get('write_model')}"
-    model = path.read_bytes() if path.is_file() else None
-    return Result(summary, **tables, _packed=packed, _model=model)
+    extras = extra_files(summary["command"], summary["options"], synthetic=False)
+    stored = {
+        kind: (folder / name).read_bytes()
+        for name, kind in extras.items()
+        if kind in ("model", "gtfs") and (folder / name).is_file()
+    }
+    return Result(
+        summary, **tables, _packed=packed, _model=stored.get("model"), _gtfs=stored.get("gtfs")
+    )
 
 
 def extra_files(command: str, options: Mapping[str, Any], synthetic: bool) -> dict[str, str]:
@@ -245,9 +266,11 @@ def extra_files(command: str, options: Mapping[str, Any], synthetic: bool) -> di
     extras = {matrix + MATRIX_SUFFIXES[form]: "matrix" for form in options.get("write_matrix", ())}
     if options.get("write_model"):
         extras[f"model.{options['write_model']}"] = "model"
+    if options.get("write_gtfs"):
+        extras["gtfs.zip"] = "gtfs"
     if options.get("geopackage"):
         extras["layers.gpkg"] = "geopackage"
-    return extras | ({"report.html": "report"} if command in ("update", "compare") else {})
+    return extras | ({"report.html": "report"} if command in REPORTED else {})
 
 
 def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = None) -> Path:
@@ -274,8 +297,8 @@ def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = 
                 from transit_od.outputs.report import render_report
 
                 (folder / name).write_text(render_report(result), encoding="utf-8")
-            elif result._model is not None:
-                (folder / name).write_bytes(result._model)
+            elif (stored := result._model if kind == "model" else result._gtfs) is not None:
+                (folder / name).write_bytes(stored)
         (folder / SUMMARY).write_text(to_json(summary), encoding="utf-8")
     return out
 

@@ -48,7 +48,10 @@ def test_the_sweep_agrees_with_walking_every_path(monkeypatch):
     network = transit_od.build_network(SAMPLES / "mandl" / "scenario.toml")._built.network
     places, door = network.places, doors(network)
     ends = np.nonzero(~np.eye(len(places), dtype=bool))
-    nodes = places["origin_node"].to_numpy()[ends[0]], places["destination_node"].to_numpy()[ends[1]]
+    nodes = (
+        places["origin_node"].to_numpy()[ends[0]],
+        places["destination_node"].to_numpy()[ends[1]],
+    )
     routes = assign(network.graph, *nodes, detour_min=10).routes
     random, (node_start, arc_start, head, edge, _) = np.random.default_rng(0), routes.bushes
     tail = np.repeat(np.arange(len(arc_start) - 1), np.diff(arc_start))

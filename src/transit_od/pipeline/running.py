@@ -14,7 +14,7 @@ from transit_od.adapters.matrices.omx import require_omx
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.options.commands import Settings, names_of, resolve
-from transit_od.options.fields import PathLike, flag
+from transit_od.options.fields import PathLike, flag, several
 from transit_od.options.network import NetworkOptions
 from transit_od.options.run import FeedInputs
 from transit_od.options.sources import named_feeds
@@ -31,14 +31,14 @@ if TYPE_CHECKING:
     from transit_od.network.model import Network
 
 _FEED = names_of(FeedInputs)
-_OF_NETWORK = (*_FEED, *names_of(NetworkOptions))
+_OF_NETWORK = (*_FEED, *names_of(NetworkOptions), "plan")
 _LAYERS = ("stops", "segments", "route_segments", "routes", "places")
 _TABLES = {
     "update": (*_LAYERS, "od", "counts", "shifts", "accounting", "route_choice"),
     "network": (*_LAYERS, "edges"),
     "assign": (*_LAYERS, "od", "edges"),
     "counts": ("counts", "accounting", "route_segments"),
-    "compare": (*_LAYERS, "od", "zones", "desire_lines"),
+    "compare": (*_LAYERS, "od", "zones", "desire_lines", "rides", "transfers"),
     "solve": ("od", "segments", "counts", "shifts", "proportions"),
     "generate": ("segments", "proportions", "reference", "truth", "counts"),
 }
@@ -104,20 +104,26 @@ def on_network(
     plan: Plan, work: "Callable[[Network, Settings, Notes], Findings]", *, write: bool = True
 ) -> Result:
     """Carry out work that needs a network: the one that was given, or else the feed's."""
-    from transit_od.pipeline.feed import network_figures, read_network
+    from transit_od.pipeline.feed import feed_zip, network_figures, read_network, with_plan
 
     def whole(settings: Settings, notes: Notes) -> Findings:
+        changes = settings.plans.plan
         if plan.network is None:
-            network = read_network(settings.inputs, settings.network, notes)
+            network = read_network(settings.inputs, settings.network, notes, changes)
         else:
-            network = _built(plan.network).network
+            built = _built(plan.network)
+            network = built.network
             notes.repeat(plan.network.summary)
+            if changes and not built.given.get("plan"):
+                network = with_plan(network, changes, notes)
         findings = work(network, settings, notes).adding({}, network_figures(network))
-        if settings.command != "network":
-            return findings
-        given = {k: v for k, v in settings.values().items() if k in settings.given}
-        built = Built(network, {k: v for k, v in given.items() if k in _OF_NETWORK})
-        return replace(findings, parts={"_built": built})
+        parts = dict(findings.parts)
+        if settings.plans.write_gtfs:
+            parts["_gtfs"] = feed_zip(network)
+        if settings.command == "network":
+            given = settings.given.intersection(_OF_NETWORK)
+            parts["_built"] = Built(network, {name: settings.values()[name] for name in given})
+        return replace(findings, parts=parts)
 
     return carry_out(plan, whole, write=write)
 
@@ -151,7 +157,9 @@ def _with_network(
     given = {name: value for name, value in given.items() if name in keywords or name not in _FEED}
     for name in _OF_NETWORK:
         value = named_feeds(given.get(name)) if name == "gtfs" else given.get(name)
-        in_memory = "<" in str(plain(value))
+        if name == "plan":  # A network that was built without one takes any.
+            value = several(value) if value and built.get(name) else None
+        in_memory = name != "plan" and "<" in str(plain(value))
         if value is None or value is built.get(name):
             continue
         if in_memory or plain(value) != used[name]:
@@ -159,7 +167,7 @@ def _with_network(
                 f"{flag(name)} is {plain(value)!r}, but the network was built with "
                 f"{used[name]!r}. Give it to build_network, or leave it out here."
             )
-    return {**given, **built}
+    return {**given, **{name: value for name, value in built.items() if name != "plan" or value}}
 
 
 def _planned_files(settings: Settings) -> list[str]:
@@ -173,6 +181,8 @@ def _planned_files(settings: Settings) -> list[str]:
         tables += ["trip_ends", "next_counts"] if command == "update" else ["trip_ends"]
     if settings.inputs.zones is not None and command != "counts":
         tables.append("zones")
+    if settings.plans.by:
+        tables.append("groups")
     synthetic = command == "update" and settings.inputs.reference is None
     extras = extra_files(command, settings.values(), synthetic)
     return [SUMMARY, *extras, *(f"{name}.parquet" for name in tables)]
