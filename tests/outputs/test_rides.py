@@ -36,8 +36,7 @@ def test_riders_keep_their_own_stops_and_change_where_they_board(tmp_path):
 
 
 def test_a_rider_who_stays_seated_makes_one_ride(tmp_path):
-    feed = tables({"R/1": "A 07:00, B 07:05", "S/2": "B 07:06, C 07:15"})
-    feed["trips"] = feed["trips"].assign(block_id="bus")
+    feed = tables({"R/1/0/bus": "A 07:00, B 07:05", "S/2/0/bus": "B 07:06, C 07:15"})
     when = {"date": DATE, "window": "07:00-09:00"}
     result = transit_od.assign(gtfs=write(tmp_path / "f.zip", feed), demand=matrix(A_C=4), **when)
     assert rows(result.rides) == {"R A C": 4}
