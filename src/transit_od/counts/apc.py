@@ -63,7 +63,7 @@ def read_apc(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
         return Reading(pd.DataFrame())
 
     lines = line_stops(context.network)
-    trips, tally = _add_up(keys, calls, lines, raw, others, context)
+    trips, tally, rides = _add_up(keys, calls, lines, raw, others, context)
     trips[list(MEASURES)] *= days / context.divisor(days, raw.name)
     trips = hand_over(trips, lines, links_in_window(context.network))
     counts = expand(trips, lines, raw.name, context.notes)
@@ -76,7 +76,7 @@ def read_apc(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
                 f"{raw.name}: {found:,} row(s) lack the feed's trip_id, and had their {how}."
             )
     _report_coverage(raw.name, trips, lines, days, context)
-    return Reading(counts)
+    return Reading(counts, rides=rides)
 
 
 def _place_rows(
@@ -120,8 +120,8 @@ def _add_up(
     raw: RawTable,
     others: list[Other],
     context: Context,
-) -> tuple[pd.DataFrame, Counter[str]]:
-    """Return the mean run of each trip, by stop, and a tally of the repairs."""
+) -> tuple[pd.DataFrame, Counter[str], pd.DataFrame | None]:
+    """Return the mean run of each trip, by stop, a tally of the repairs, and the rides."""
     calls = calls.assign(trip=pd.factorize(calls["trip_id"])[0])
     calls["part"] = calls.groupby(["trip", "position"]).cumcount(ascending=False)
     stops = calls[calls["part"] == 0].reset_index(drop=True)
@@ -159,7 +159,8 @@ def _add_up(
     # One trip id of frequencies.txt is many runs, of which each row has counted one.
     listed = placed.groupby("trip")["listed"].max().reindex(stops["trip"], fill_value=0)
     counted = np.minimum(stops["runs"], listed.to_numpy())
-    return stops[["trip", *SLOT, "runs"]].assign(counted=counted, **means), sums.tally
+    trips = stops[["trip", *SLOT, "runs"]].assign(counted=counted, **means)
+    return trips, sums.tally, sums.vehicles.rides(stops, lines)
 
 
 def _also_run_outside(stops: pd.DataFrame, context: Context) -> bool:

@@ -67,3 +67,4 @@ class Reading:
 
     counts: pd.DataFrame
     matrix: pd.DataFrame | None = None
+    rides: pd.DataFrame | None = None

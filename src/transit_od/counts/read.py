@@ -25,6 +25,7 @@ from transit_od.counts.plausible import check_counts
 from transit_od.counts.taps import read_taps
 from transit_od.counts.totals import read_totals
 from transit_od.counts.unread import report_unread, unknown_form
+from transit_od.counts.vehicles import pooled_rides
 from transit_od.errors import InputError
 from transit_od.network.model import Network
 from transit_od.notes import Notes
@@ -60,12 +61,15 @@ class CountData:
         ``reason`` and ``rows``.
     matrix
         ``origin``, ``destination`` and ``trips`` from taps in and out, if there are any.
+    rides
+        What single vehicle trips tell of where riders get on and off: see ``counts.vehicles``.
     """
 
     table: pd.DataFrame
     counts: Counts
     accounting: pd.DataFrame
     matrix: pd.DataFrame | None = None
+    rides: pd.DataFrame | None = None
 
 
 def read_counts(
@@ -121,7 +125,9 @@ def read_counts(
     table = pd.concat(parts, ignore_index=True)
     table, counts = observe(table, shared.countable, len(network.edges), notes)
     accounting = pd.concat([ledger.frame() for ledger in ledgers], ignore_index=True)
-    return CountData(table, counts, accounting, _sum_matrices([reading for reading, _ in read]))
+    readings = [reading for reading, _ in read]
+    rides = pooled_rides(reading.rides for reading in readings)
+    return CountData(table, counts, accounting, _sum_matrices(readings), rides)
 
 
 @contextmanager

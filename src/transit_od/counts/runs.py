@@ -11,6 +11,7 @@ import numpy as np
 
 from transit_od.arrays import Bools, Floats, Ints, ragged_rows
 from transit_od.counts.through import balance
+from transit_od.counts.vehicles import Vehicles
 
 Batch = dict[str, np.ndarray]
 """``trip``, ``day``, ``position``, ``part`` (0 for the last call of a stop that the feed lists
@@ -42,6 +43,7 @@ class TripSums:
         self._start, self._seated, self._slack = start, seated, slack
         self._sums = {name: np.zeros((2, start[-1])) for name in MEASURES}
         self.tally: Counter[str] = Counter()
+        self.vehicles = Vehicles()
 
     def mean(self, measure: str) -> Floats:
         """Return the mean over the days counted, NaN where there are none."""
@@ -101,6 +103,7 @@ class TripSums:
             ring=int(ring.sum()),
             dead=int(dead.sum()),
         )
+        self.vehicles.add(rows["trip"][opens], rows["day"][opens], offsets, on, off, load)
         on[last], off[first], load[last] = np.nan, np.nan, np.nan
         low, high = trip_stop[0], trip_stop[-1] + 1
         for name, values in zip(MEASURES, (load, on, off, gap, handed), strict=True):

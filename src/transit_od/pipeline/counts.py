@@ -10,6 +10,7 @@ from transit_od import counts as count_files
 from transit_od.counts import CountData
 from transit_od.counts.edges import CountableEdges
 from transit_od.counts.observations import count_form, observe
+from transit_od.counts.vehicles import pooled_rides
 from transit_od.errors import InputError
 from transit_od.network.model import Network
 from transit_od.notes import Notes
@@ -28,6 +29,7 @@ class Counted:
 
     observations: Observations
     accounting: pd.DataFrame
+    rides: pd.DataFrame | None = None
 
 
 def read_observations(
@@ -42,7 +44,7 @@ def read_observations(
             "a synthetic one, give that table as --reference too."
         )
     if not inputs.validation:
-        return Counted(observations, data.accounting)
+        return Counted(observations, data.accounting, data.rides)
     other = read_counts(inputs.validation, network, options, notes, threads, spare_choice=True)
     observations = observations.joined(Observations.of(other.table, other.counts, "validation"))
     if repeated := observations.repeated():
@@ -51,7 +53,8 @@ def read_observations(
             "counts too, so they are no independent test. Take them out of --counts, or use "
             "--holdout."
         )
-    return Counted(observations, pd.concat([data.accounting, other.accounting], ignore_index=True))
+    accounting = pd.concat([data.accounting, other.accounting], ignore_index=True)
+    return Counted(observations, accounting, data.rides)
 
 
 def read_counts(
@@ -80,7 +83,7 @@ def read_counts(
         table, counts = observe(rows, CountableEdges(network), len(network.edges), notes)
     accounting = pd.concat([part.accounting for part in parts], ignore_index=True)
     matrix = next((part.matrix for part in parts if part.matrix is not None), None)
-    return CountData(table, counts, accounting, matrix)
+    return CountData(table, counts, accounting, matrix, pooled_rides(part.rides for part in parts))
 
 
 def _matched_earlier(result: Result, network: Network, notes: Notes) -> CountData:
@@ -99,4 +102,5 @@ def _matched_earlier(result: Result, network: Network, notes: Notes) -> CountDat
         return count_files.read_counts([result.counts], network, CountOptions(), notes)
     notes.repeat(summary)
     table, counts = observe(rows, countable, len(network.edges), notes)
-    return CountData(table, counts, result.accounting, result.reference)
+    rides = getattr(result, "counted_rides", None)
+    return CountData(table, counts, result.accounting, result.reference, rides)

@@ -36,7 +36,7 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     matrix, frozen = None, read_frozen(settings.matrices, notes)
     if inputs.reference is not None:
         matrix = read_trips(inputs.reference, network, settings.matrices, settings.counts, notes)
-    reference = starting_cells(matrix, frozen, network, counts, settings, notes)
+    reference = starting_cells(matrix, frozen, network, counts, settings, notes, counted.rides)
     # A synthetic reference was made to fit on the network as it is, and can teach nothing.
     if learns(settings) and not reference.synthetic:
         state = learned(state, reference.cells, counts, settings)
