@@ -10,12 +10,12 @@ from transit_od.counts.accounting import OUTSIDE, UNMATCHED, USED, Ledger
 from transit_od.counts.apc_rows import VALUES, added_up, telling_columns, view_rows
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import NO_DAY
-from transit_od.counts.expansion import expand
+from transit_od.counts.expansion import expand, with_times
 from transit_od.counts.finding import BY_START, BY_TIME
 from transit_od.counts.placing import TWICE, place
 from transit_od.counts.repeats import Other
 from transit_od.counts.runs import EXACT, MEASURES, TripSums
-from transit_od.counts.schedule import SLOT, line_stops
+from transit_od.counts.schedule import SLOT, by_headway, line_stops
 from transit_od.counts.standards import UNTRUSTED_ORDER
 from transit_od.counts.through import hand_over, links_in_window
 from transit_od.ids import among
@@ -65,8 +65,13 @@ def read_apc(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     lines = line_stops(context.network)
     trips, tally, rides = _add_up(keys, calls, lines, raw, others, context)
     trips[list(MEASURES)] *= days / context.divisor(days, raw.name)
-    trips = hand_over(trips, lines, links_in_window(context.network))
+    near = trips.groupby("trip")["runs"].transform("max") == 0
+    others_near, trips = (
+        trips[near],
+        hand_over(trips[~near], lines, links_in_window(context.network)),
+    )
     counts = expand(trips, lines, raw.name, context.notes)
+    counts = with_times(counts, pd.concat([trips, others_near]), lines, context)
     for name, repair in _REPAIRS.items():
         if tally[name]:
             context.notes.repair(f"{raw.name}: {repair.format(tally[name])}.")
@@ -125,8 +130,7 @@ def _add_up(
     calls = calls.assign(trip=pd.factorize(calls["trip_id"])[0])
     calls["part"] = calls.groupby(["trip", "position"]).cumcount(ascending=False)
     stops = calls[calls["part"] == 0].reset_index(drop=True)
-    periods = context.network.feed.frequencies
-    many = calls["trip_id"].isin([] if periods is None else periods["trip_id"])
+    many = by_headway(context.network, calls)
     placed = keys[keys["call"] >= 0].drop(columns="trip")
     placed = placed.join(calls[["trip", "position", "part"]].assign(many=many), on="call")
     small = {"trip": "int32", "position": "int16", "part": "int8", "many": "bool"}
@@ -159,7 +163,9 @@ def _add_up(
     # One trip id of frequencies.txt is many runs, of which each row has counted one.
     listed = placed.groupby("trip")["listed"].max().reindex(stops["trip"], fill_value=0)
     counted = np.minimum(stops["runs"], listed.to_numpy())
-    trips = stops[["trip", *SLOT, "runs"]].assign(counted=counted, **means)
+    trips = stops[["trip", "trip_id", *SLOT, "departure_s", "runs"]].assign(
+        counted=counted, **means
+    )
     return trips, sums.tally, sums.vehicles.rides(stops, lines)
 
 

@@ -10,6 +10,8 @@ from transit_od.adapters.counts.raw import RawTable
 from transit_od.counts.days import Days
 from transit_od.counts.edges import CountableEdges
 from transit_od.counts.ids import FeedIds
+from transit_od.counts.periods import Periods
+from transit_od.counts.timing import Slots
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
@@ -55,6 +57,14 @@ class Context:
     @cached_property
     def days(self) -> Days:
         return Days(self.network, self.options)
+
+    @cached_property
+    def periods(self) -> Periods:
+        return Periods(self.network)
+
+    @cached_property
+    def slots(self) -> Slots:
+        return Slots(self.network.window)
 
     @cached_property
     def countable(self) -> CountableEdges:

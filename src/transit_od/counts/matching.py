@@ -11,6 +11,7 @@ from transit_od.counts.accounting import BLANK, IGNORED, UNMATCHED, USED, Ledger
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.edges import KEY, PLACE, refuse_misshapen
 from transit_od.counts.repeats import differing, other_columns
+from transit_od.counts.timing import BY_TIME, BY_TIME_PATTERN
 from transit_od.ids import some
 
 _SPELLINGS = {
@@ -49,7 +50,7 @@ def read_count_table(raw: RawTable, context: Context, ledger: Ledger) -> Reading
 def has_parts(raw: RawTable, context: Context) -> bool:
     """Tell whether a count table has rows to add up, and refuse those of several occasions."""
     key = [*KEY, "group"]
-    others = other_columns(raw, [*key, *_NUMBERS, "source"])
+    others = other_columns(raw, [*key, *_NUMBERS, "source", BY_TIME])
     # An earlier run's counts are measurements, whatever else was written beside them.
     if not others or raw.has("observed"):
         return False
@@ -63,13 +64,15 @@ def has_parts(raw: RawTable, context: Context) -> bool:
 
 def _written(table: Table, context: Context) -> pd.DataFrame:
     counts = pd.DataFrame({"row": table.rows})
-    for column in (*KEY, "group"):
+    for column in (*KEY, "group", BY_TIME):
         counts[column] = table.text(column).astype("string") if column in table else None
     for column in _NUMBERS:
         counts[column] = table.numbers(column) if column in table else float("nan")
     counts["kind"] = kinds_of(counts["kind"], context)
     table.refuse(counts["kind"].isna(), "kind", NOT_A_KIND)
     table.refuse(counts["doubt"] == 0, "doubt", "is zero. Give 1 for a full count, or more.")
+    legible = counts[BY_TIME].astype("string").str.fullmatch(BY_TIME_PATTERN).fillna(True)
+    table.refuse(~legible, BY_TIME, "is not as transit-od counts writes it. Leave it blank.")
     return counts
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from transit_od.counts.edges import KEY, CountableEdges
+from transit_od.counts.timing import BY_TIME
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
 
@@ -16,6 +17,7 @@ COLUMNS = {
     "doubt": "float64",
     "coverage": "float64",
     "source": "string",
+    BY_TIME: "string",
     "reason": "string",
 }
 

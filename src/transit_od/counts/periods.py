@@ -31,7 +31,7 @@ class Periods:
     """Compares periods with the window, by the seconds of the day that have service."""
 
     def __init__(self, network: Network) -> None:
-        self._end = network.window[1]
+        self._start, self._end = network.window
         self._window = _seconds_of_day(*network.window)
         feed = network.feed
         trips = trips_on(feed, network.date)
@@ -48,6 +48,23 @@ class Periods:
     def whole_day(self) -> bool:
         """Whether the window holds nearly all of the day's service."""
         return bool((self._window & self._service).sum() >= _NEARLY_ALL * self._service.sum())
+
+    def surround(self, times_s: Floats, service_s: Floats | None = None) -> bool:
+        """Tell whether rows with these times go on beyond the window wherever service does.
+
+        A file that was cut to the window does not say that nobody travelled outside it.
+        ``service_s`` has the times of the service in question, if that is not the whole day's.
+        """
+        if not len(times_s) or (self._start <= times_s.min() and times_s.max() < self._end):
+            return False
+        beyond = self._start - times_s.min(), times_s.max() - self._end
+        hours = pd.Series([self._start - _SHORT_S, self._end]), pd.Series([_SHORT_S] * 2)
+        served = _within(self._service, *hours)
+        if service_s is not None:
+            served = np.minimum(
+                served, [self._start - service_s.min(), service_s.max() - self._end]
+            )
+        return bool(((served <= _SHORT_S / 2) | (beyond >= served - _SHORT_S / 2)).all())
 
     def weigh(self, periods: pd.DataFrame) -> pd.DataFrame:
         """Give each ``opens`` and ``lasts``, in seconds, a ``share``, an outcome and a reason.

@@ -67,6 +67,8 @@ def place(
     found = pd.concat([unnamed, _choose(named)]).drop_duplicates("key", keep="last")
     keys["call"] = found.set_index("key")["call"].reindex(keys.index, fill_value=-1)
 
+    # Trips near the window tell only when riders were counted, and their faults do not matter.
+    settle(keys, ~among(keys["trip"], calls["trip_id"][calls["runs"] > 0]), *OUT_OF_WINDOW)
     lost = (keys["call"] < 0) & (keys["outcome"] == USED)
     _require_feeds_numbers(keys, lost, calls, ledger)
     settle(keys, lost & keys.index.isin(named["key"]), UNMATCHED, TWICE)
@@ -124,9 +126,11 @@ def _trips(keys: pd.DataFrame, context: Context, ledger: Ledger) -> tuple[pd.Ser
         alike = trips["trip_id"][trips["service_id"].isin(context.days.services)]
         reason = "a trip of another type of day (see --count-days)"
         settle(keys, borrowed & ~among(trip, alike), OUTSIDE, reason)
-    calls = calls_of(network, trip[keys["outcome"] == USED].drop_duplicates())
-    settle(keys, ~among(trip, calls["trip_id"]), *OUT_OF_WINDOW)
-    calls = calls[calls["line_id"].isin(network.segments["line_id"].unique())]
+    wanted = trip[keys["outcome"] == USED].drop_duplicates()
+    calls = calls_of(network, wanted, context.slots.margin_s)
+    known = calls["line_id"].isin(network.segments["line_id"].unique())
+    settle(keys, ~among(trip, calls["trip_id"][known | (calls["runs"] > 0)]), *OUT_OF_WINDOW)
+    calls = calls[known]
     reason = "a trip of another day, with a stop pattern that the window does not have"
     settle(keys, ~among(trip, calls["trip_id"]), OUTSIDE, reason)
     return trip, calls.reset_index(drop=True)

@@ -49,25 +49,35 @@ def line_stops(network: Network) -> pd.DataFrame:
     return stops.join(lines.assign(direction_id=lines["direction_id"].mask(whole)), on="line_id")
 
 
-def calls_of(network: Network, trip_ids: pd.Series) -> pd.DataFrame:
-    """Return the calls, as in ``Network.visits``, of those trips that touch the window.
+def calls_of(network: Network, trip_ids: pd.Series, margin_s: int = 0) -> pd.DataFrame:
+    """Return the calls, as in ``Network.visits``, of the trips in or near the window.
 
     A trip of another day's service joins the line that has its route and stop pattern. Its
     ``line_id`` may be of no line of the network.
     """
+    start, end = network.window[0] - margin_s, network.window[1] + margin_s
     visits = network.visits[among(network.visits["trip_id"], trip_ids)]
     others = trip_ids[~among(trip_ids, visits["trip_id"])].drop_duplicates()
     if len(others):
         feed, unsaid = network.feed, Notes()
         rows = timetable(feed, others, locate_stops(feed), unsaid)
-        rows["runs"] = runs_in_window(rows, feed.frequencies, *network.window)
+        rows["runs"] = runs_in_window(rows, feed.frequencies, start, end)
         leaves = rows["trip_id"].duplicated(keep="last")
         if rows["runs"][leaves].any():
             marked = bool(network.feed_names)
-            more = build_lines(rows, feed.trips, network.window, unsaid, marked).visits
+            more = build_lines(rows, feed.trips, (start, end), unsaid, marked).visits
+            more["runs"] = runs_in_window(more, feed.frequencies, *network.window)
             visits = pd.concat([visits, more])
-    in_window = visits.groupby("trip_id")["runs"].transform("any")
-    return visits[in_window.to_numpy(bool)].reset_index(drop=True)
+    near = (visits["runs"] > 0) | (
+        visits["departure_s"].between(start, end, "left") & ~by_headway(network, visits)
+    )
+    return visits[near.groupby(visits["trip_id"]).transform("any")].reset_index(drop=True)
+
+
+def by_headway(network: Network, calls: pd.DataFrame) -> pd.Series:
+    """Tell which calls are of a trip of frequencies.txt, whose one id stands for many runs."""
+    periods = network.feed.frequencies
+    return calls["trip_id"].isin([] if periods is None else periods["trip_id"])
 
 
 def days_late(network: Network) -> pd.DataFrame:

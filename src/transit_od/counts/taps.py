@@ -6,7 +6,7 @@ import pandas as pd
 from transit_od.adapters.counts.raw import RawTable, refuse_flaws
 from transit_od.counts.accounting import IGNORED, OUT_OF_WINDOW, UNMATCHED, USED, Ledger, settle
 from transit_od.counts.context import Context, Reading
-from transit_od.counts.days import THIN, thin_days
+from transit_od.counts.days import THIN, day_and_clock, thin_days
 from transit_od.counts.edges import KEY
 from transit_od.counts.journeys import tap_matrix
 from transit_od.counts.matching import match_counts
@@ -19,6 +19,7 @@ from transit_od.counts.tap_rows import (
     UNKNOWN,
     view_taps,
 )
+from transit_od.counts.timing import BY_TIME
 from transit_od.ids import some
 
 _ABOARD = {IN: "boardings", TRANSFER_IN: "boardings", OUT: "alightings", TRANSFER_OUT: "alightings"}
@@ -54,7 +55,9 @@ def read_taps(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     taps.loc[best["tap"], ["outcome", "reason"]] = best[["outcome", "reason"]].to_numpy()
     ledger.add_all(taps)
     factor = context.options.tap_expansion / context.divisor(days, raw.name)
-    counts = _add_up(counts, raw.name, context)
+    counts, keys = _add_up(counts, raw.name, context)
+    if raw.has("timestamp") and context.slots.margin_s:
+        counts[BY_TIME] = _by_time(counts, keys, taps, raw, factor, context)
     matrix = tap_matrix(raw, context, factor)
     return Reading(counts.assign(count=(counts["count"] * factor).round(9)), matrix)
 
@@ -100,15 +103,19 @@ def _ends(taps: pd.DataFrame) -> pd.DataFrame:
     ends = pd.concat([taps[taps["outcome"] == USED], exits]).reset_index(names="tap")
     ends["kind"] = np.where(ends["aboard"], ends["act"].map(_ABOARD), ends["act"].map(_AT_GATE))
     ends.loc[~ends["aboard"], ["route_id", "direction_id"]] = pd.NA
+    ends["far"] = np.arange(len(ends)) >= len(ends) - len(exits)
     ends["rows"] = ends["rows"].mask(ends["tap"].duplicated(), 0)
     ends = ends.assign(to_stop_id=None, outcome=USED, reason="")
     nowhere = ends["stop_id"].isna() & ends["route_id"].isna()
     settle(ends, nowhere, UNMATCHED, "a tap with no stop and no route")
-    return ends[["tap", *KEY, "count", "rows", "outcome", "reason"]]
+    return ends[["tap", "far", *KEY, "count", "rows", "outcome", "reason"]]
 
 
-def _add_up(ends: pd.DataFrame, name: str, context: Context) -> pd.DataFrame:
-    """Add up by place, at the finest level that all the taps there are known to."""
+def _add_up(ends: pd.DataFrame, name: str, context: Context) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Add up by place, at the finest level that all the taps there are known to.
+
+    The second frame has the used rows of ``ends``, with the ids of the counts that they are in.
+    """
     used = ends[ends["outcome"] == USED].copy()
     # A blank means all, so taps without a route cannot stand beside others at their stop.
     for column, within in (("route_id", ["stop_id"]), ("direction_id", ["stop_id", "route_id"])):
@@ -127,8 +134,48 @@ def _add_up(ends: pd.DataFrame, name: str, context: Context) -> pd.DataFrame:
         )
     used["count"] *= (total / placed).where(spread, 1)
     used.loc[~spread & (placed < total), ["stop_id", "direction_id"]] = pd.NA
-    both = pd.concat([used[~(stopless & spread)], ends[ends["outcome"] == UNMATCHED]])
-    return both.groupby([*KEY, "reason"], dropna=False, as_index=False)["count"].sum()
+    used = used[~(stopless & spread)]
+    both = pd.concat([used, ends[ends["outcome"] == UNMATCHED]])
+    return both.groupby([*KEY, "reason"], dropna=False, as_index=False)["count"].sum(), used
+
+
+def _by_time(
+    counts: pd.DataFrame,
+    ends: pd.DataFrame,
+    taps: pd.DataFrame,
+    raw: RawTable,
+    factor: float,
+    context: Context,
+) -> pd.Series | None:
+    """Return the counts' ``riders_by_time``; None if the taps were cut to the window."""
+    slots, place = context.slots, ["act", "aboard", "stop_id", "route_id", "direction_id"]
+    sides = [("act", "stop_id", "timestamp", "true")]
+    if raw.has("exit_stop_id", "exit_stop_sequence"):
+        rides = f"act IN ('{IN}', '{TRANSFER_IN}') AND exit_stop_id IS NOT NULL"
+        # Without a time of its own, an exit is counted with its tap in, and has no lag.
+        sides += [(f"'{OUT}'", "exit_stop_id", "exit_timestamp", rides)]
+    parts = []
+    for act, stop, time, chosen in sides:
+        day, clock = day_and_clock(time, int(slots.edges[0]))
+        parts.append(
+            f"""SELECT {act} AS act, aboard, {stop} AS stop_id, route_id, direction_id, riders,
+                floor({clock} / 60) * 60 AS time_s FROM taps
+            WHERE {chosen} AND {clock} < {slots.edges[-1]} AND {day} IN (FROM counted_days)"""
+        )
+    written = taps.loc[ends["tap"], [*place, "exit_stop_id"]].set_axis(ends.index)
+    written["stop_id"] = written["stop_id"].mask(ends["far"], written["exit_stop_id"])
+    written["act"] = written["act"].mask(ends["far"], OUT)
+    keys = ends[KEY][~written.duplicated(place)]
+    context.engine.put("ends", written.loc[keys.index, place].assign(row=np.arange(len(keys))))
+    same = " AND ".join(f"ends.{name} IS NOT DISTINCT FROM times.{name}" for name in place)
+    times = context.engine.frame(
+        f"""SELECT row, time_s, sum(riders) AS riders FROM ({" UNION ALL ".join(parts)}) AS times
+        JOIN ends ON {same} GROUP BY ALL ORDER BY ALL"""
+    )
+    row, time_s, riders = (times[name].to_numpy() for name in times)
+    if not context.periods.surround(time_s):
+        return None
+    return slots.written(counts, keys, slots.at(row, time_s, factor * riders, len(keys)))
 
 
 def _warn_if_few_tap_out(taps: pd.DataFrame, name: str, context: Context) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from transit_od.adapters.counts.columns import RIDERS
 from transit_od.adapters.counts.raw import RawTable
@@ -12,7 +13,7 @@ from transit_od.counts.accounting import UNMATCHED, USED, settle
 from transit_od.counts.context import Context
 from transit_od.counts.days import NO_DAY, day_and_clock
 from transit_od.counts.edges import KEY
-from transit_od.counts.periods import SHORTEST_S, Periods, lengths_by_start
+from transit_od.counts.periods import SHORTEST_S, lengths_by_start
 from transit_od.counts.repeats import Other, other_columns
 from transit_od.ids import some
 from transit_od.options.fields import several
@@ -80,7 +81,7 @@ def sum_periods(raw: RawTable, measures: list[str], context: Context) -> tuple[p
 
     The view ``weighed`` has the rows, with their ``outcome``.
     """
-    engine, service = context.engine, Periods(context.network)
+    engine, service = context.engine, context.periods
     periods = service.weigh(engine.frame("SELECT DISTINCT opens, lasts FROM timed ORDER BY ALL"))
     engine.put("periods", periods)
     engine.view(
@@ -113,6 +114,38 @@ def sum_periods(raw: RawTable, measures: list[str], context: Context) -> tuple[p
             "them with --count-columns start_time=THEIRS."
         )
     return sums, service.coverage(periods)
+
+
+def riders_by_slot(
+    used: pd.DataFrame, measures: list[str], context: Context
+) -> tuple[pd.DataFrame, csr_array] | None:
+    """Return when the riders of some sums were counted; None if the rows do not tell.
+
+    ``used`` has ``key``, and what ``sum_periods`` groups by. The answer is a frame of ``key`` and
+    ``measure``, and for each of its rows the riders in each slot, over all its days.
+    """
+    slots, same = context.slots, [*KEY, *SPAN, "group"]
+    if not slots.margin_s or not used["timed"].any():
+        return None
+    context.engine.put("used", used[["key", *same]].drop_duplicates())
+    # A time before the window has been taken as a late one of the day before.
+    early = f"(opens + greatest(lasts, 1) > {slots.edges[0] + DAY_S})::INTEGER"
+    on = " AND ".join(f'used."{c}" IS NOT DISTINCT FROM rows."{c}"' for c in same)
+    sums = context.engine.frame(
+        f"""SELECT key, if(lasts > 0, opens, opens // 60 * 60) AS opens,
+            greatest(lasts, 60) AS lasts, {", ".join(f"sum({m}) AS {m}" for m in measures)}
+        FROM (SELECT * REPLACE ((opens - {DAY_S} * {early})::BIGINT AS opens,
+                day + {early} * (day != {NO_DAY} AND end_date IS NULL)::INTEGER AS day)
+            FROM weighed WHERE outcome != '{UNMATCHED}' AND trip_id IS NULL AND NOT blank
+        ) AS rows JOIN used ON {on} WHERE opens < {slots.edges[-1]} GROUP BY ALL ORDER BY ALL"""
+    )
+    sums = sums.melt(["key", "opens", "lasts"], measures, "measure", "riders").dropna()
+    opens, lasts, riders = (sums[name].to_numpy(float) for name in ("opens", "lasts", "riders"))
+    if not context.periods.surround(np.r_[opens, opens + lasts - 1]):
+        return None
+    groups = sums.groupby(["key", "measure"])
+    by_slot = slots.over(groups.ngroup().to_numpy(), opens, lasts, riders, groups.ngroups)
+    return groups.size().index.to_frame(index=False), by_slot
 
 
 def _window(context: Context) -> str:

@@ -17,7 +17,8 @@ from transit_od.counts.matching import NOT_A_KIND, join_entrances, kinds_of, mat
 from transit_od.counts.plausible import departures
 from transit_od.counts.profiles import add_loads
 from transit_od.counts.repeats import Other, differing
-from transit_od.counts.total_rows import SPAN, sum_periods, view_totals
+from transit_od.counts.timing import BY_TIME
+from transit_od.counts.total_rows import SPAN, riders_by_slot, sum_periods, view_totals
 from transit_od.errors import InputError
 from transit_od.ids import some
 
@@ -39,13 +40,22 @@ def read_totals(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     if len(context.network.feed.agency if context.network.feed.agency is not None else ()) > 1:
         reason = "a total with no route or stop, in a feed of several agencies"
         settle(sums, sums[["stop_id", "route_id"]].isna().all(axis=1), UNMATCHED, reason)
-    used = sums[sums["outcome"] == USED]
+    ledger.add_all(sums[sums["outcome"] != USED])
+    used = sums[sums["outcome"] == USED].reset_index(drop=True)
+    used["key"] = used.groupby([*KEY, "group"], dropna=False, sort=False).ngroup()
     if used["repeats"].any():
         _judge_repeats(used, others, raw, context)
 
-    counts = join_entrances(_match(sums, measures, raw.name, context, ledger))
+    counts, keys = _match(used, measures, raw.name, context, ledger)
+    counts = join_entrances(counts)
     days = max(int(used.drop_duplicates(SPAN)["days"].sum()), 1)
-    factor = pd.Series(days / context.divisor(days, raw.name), counts.index)
+    scale = days / context.divisor(days, raw.name)
+    if timed := riders_by_slot(used, measures, context):
+        keys["measure"] = "count" if measures == ["count"] else keys["kind"]
+        keys = timed[0].merge(keys.astype({"measure": timed[0]["measure"].dtype}), how="left")
+        by_slot = timed[1].multiply(scale / keys[["days"]].fillna(1).to_numpy(float))
+        counts[BY_TIME] = context.slots.written(counts, keys, by_slot)
+    factor = pd.Series(scale, counts.index)
     if raw.has("load_per_trip"):
         loads = counts[(counts["kind"] == "load") & (counts["reason"] == "")]
         factor[loads.index] = departures(loads, context)
@@ -57,7 +67,8 @@ def read_totals(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
             "are too low. They are trusted less. Give a --window that they cover."
         )
         counts["doubt"] = 1 + counts["count"] * (1 / max(coverage, 0.01) - 1) ** 2
-    if measures != ["count"] and "load" not in measures:
+    # By the clock, a window's ons and offs need not balance. Their times tell what to make of it.
+    if measures != ["count"] and "load" not in measures and not timed:
         counts = add_loads(counts, context.network, raw.name, context.notes)
     return Reading(counts)
 
@@ -132,11 +143,11 @@ def _judge_span(
 
 def _match(
     sums: pd.DataFrame, measures: list[str], name: str, context: Context, ledger: Ledger
-) -> pd.DataFrame:
-    """Return one count for each kind and place, and account for the rows."""
-    ledger.add_all(sums[sums["outcome"] != USED])
-    sums = sums[sums["outcome"] == USED].reset_index(drop=True)
-    sums["key"] = sums.groupby([*KEY, "group"], dropna=False, sort=False).ngroup()
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return one count for each kind and place, and account for the rows.
+
+    The second frame has, for each ``key`` and kind, its count's ids and number of ``days``.
+    """
     if measures == ["count"]:
         kinds = kinds_of(sums["kind"], context)
         if kinds.isna().any():
@@ -167,7 +178,9 @@ def _match(
         days=("days", "sum"),
         tolerance_passengers=("tolerance_passengers", "max"),
     )
-    return counts.assign(count=(counts["count"] / counts["days"]).astype(float).round(9), doubt=1.0)
+    keys = written[["key", *count]].merge(counts[[*count, "days"]], on=count)
+    means = (counts["count"] / counts["days"]).astype(float).round(9)
+    return counts.assign(count=means, doubt=1.0), keys
 
 
 def _one_kind(sums: pd.DataFrame, kind: str, name: str, context: Context) -> pd.DataFrame:

@@ -1,8 +1,10 @@
 """The main job: read, assign, fit, describe."""
 
 from dataclasses import replace
+from functools import partial
 
 from transit_od.adapters.matrices import read_frozen
+from transit_od.counts.context import Unsaid
 from transit_od.counts.plausible import check_growth
 from transit_od.network.model import Network
 from transit_od.notes import Notes
@@ -10,6 +12,7 @@ from transit_od.options.commands import Settings
 from transit_od.pipeline.counts import read_observations
 from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import fit_counts, hold_out
+from transit_od.pipeline.journeys_in_time import of_the_windows_journeys
 from transit_od.pipeline.layers import describe_on_network, map_layers
 from transit_od.pipeline.matrix import read_trips, read_truth
 from transit_od.pipeline.outcome import judged, without_uncrossed
@@ -36,7 +39,17 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     matrix, frozen = None, read_frozen(settings.matrices, notes)
     if inputs.reference is not None:
         matrix = read_trips(inputs.reference, network, settings.matrices, settings.counts, notes)
-    reference = starting_cells(matrix, frozen, network, counts, settings, notes, counted.rides)
+    start = partial(starting_cells, matrix, frozen, network)
+    reference = start(counts, settings, notes, counted.rides)
+    if not model.hard_counts:
+        first = partial(assign_cells, reference.cells, state, counts, Unsaid(), threads)
+        by_clock = observations
+        observations = of_the_windows_journeys(
+            by_clock, network, lambda: first(detours=False).problem, notes
+        )
+        counts = observations.fitted
+        if matrix is None and observations is not by_clock:
+            reference = start(counts, settings, notes, counted.rides)
     # A synthetic reference was made to fit on the network as it is, and can teach nothing.
     if learns(settings) and not reference.synthetic:
         state = learned(state, reference.cells, counts, settings)

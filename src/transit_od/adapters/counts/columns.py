@@ -16,7 +16,7 @@ TEXTS = (
     *("kind", "stop_id", "to_stop_id", "route_id", "direction_id", "group", "trip_id"),
     *("vehicle_id", "card_id", "action", "transfer", "exit_stop_id", "service_id"),
     *("trip_id_performed", "event_type", "schedule_relationship", "door_status", "trip_type"),
-    "class",
+    *("class", "riders_by_time"),
 )
 NUMBERS = (
     *("count", *KINDS, "arriving_load", "tolerance_passengers", "doubt", "coverage", "hour"),

@@ -1,0 +1,95 @@
+"""When a count's riders were counted: five minutes at a time, in the window and around it.
+
+Journeys that begin in the window are still being counted after it ends. So each reader keeps
+the times that its rows have, in the count's ``riders_by_time``. That is text, such as
+``420=12.5 425=3`` for 12.5 riders from minute 420 of the service day and 3 from minute 425, and
+so it survives any file that a table of counts is written to.
+"""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy.interpolate import PchipInterpolator
+from scipy.sparse import csr_array
+
+from transit_od.arrays import Floats, Ints
+from transit_od.counts.edges import KEY
+from transit_od.window import DAY_S
+
+BY_TIME = "riders_by_time"
+BY_TIME_PATTERN = r"(-?\d+=\d+(\.\d+)?(e[-+]?\d+)? ?)+"
+SLOT_S = 300
+LONGEST_JOURNEY_S = 3 * 3600
+"""Times are kept for so long on each side of the window."""
+
+
+class Slots:
+    """The five-minute slots of a window and its margins. One starts at each end of the window.
+
+    Attributes
+    ----------
+    margin_s
+        How far they reach on each side: 0 for a window of 24 hours, which has no outside.
+    edges
+        Their starts in seconds of service-day time, and the end of the last.
+    inside
+        Which of them are in the window.
+    """
+
+    def __init__(self, window: tuple[int, int]) -> None:
+        start, end = window
+        spare = max(DAY_S - (end - start), 0) // 2
+        self.margin_s = margin = min(LONGEST_JOURNEY_S, spare) // SLOT_S * SLOT_S
+        self.edges = np.r_[start - margin : end : SLOT_S, end : end + margin + 1 : SLOT_S]
+        self.inside = (start <= self.edges[:-1]) & (self.edges[:-1] < end)
+
+    def __len__(self) -> int:
+        return len(self.inside)
+
+    def at(self, row: Ints, time_s: Floats, riders: Floats, rows: int) -> csr_array:
+        """Return rows by slots, from riders who were each counted at a moment."""
+        slot = np.searchsorted(self.edges, time_s, side="right") - 1
+        kept = (slot >= 0) & (slot < len(self)) & ~np.isnan(riders)
+        return csr_array((riders[kept], (row[kept], slot[kept])), (rows, len(self)))
+
+    def over(self, row: Ints, opens: Floats, lasts: Floats, riders: Floats, rows: int) -> csr_array:
+        """Return rows by slots, from riders who were counted in periods.
+
+        A monotone spline through each row's running total shares them out, so that a rising
+        hour has more riders late than early, and every period keeps its sum.
+        """
+        periods, period = np.unique(np.c_[opens, lasts], axis=0, return_inverse=True)
+        knots = np.unique(np.r_[periods[:, 0], periods.sum(axis=1)])
+        passed = ((knots - periods[:, :1]) / periods[:, 1:]).clip(0, 1)
+        so_far = csr_array((riders, (row, period.ravel())), (rows, len(periods))) @ passed
+        spline = PchipInterpolator(knots, so_far, axis=1)
+        return csr_array(np.diff(spline(self.edges.clip(knots[0], knots[-1]))))
+
+    def written(self, counts: pd.DataFrame, keys: pd.DataFrame, riders: csr_array) -> pd.Series:
+        """Return ``riders_by_time`` for some counts: the sum of the rows with each one's key."""
+        key = [column for column in (*KEY, "group") if column in keys]
+        ours, theirs = (
+            frame[key].astype("string").assign(**{name: np.arange(len(frame))})
+            for frame, name in ((counts, "count"), (keys, "row"))
+        )
+        both = ours.merge(theirs, on=key)
+        adds = csr_array((np.ones(len(both)), (both["count"], both["row"])), (len(ours), len(keys)))
+        sums = csr_array(adds @ riders)
+        sums.data = sums.data.clip(0).round(4)
+        sums.eliminate_zeros()
+        sums.sort_indices()
+        minute = np.ceil(self.edges / 60).astype(int)[sums.indices]
+        texts = (pa.array(numbers).cast(pa.string()) for numbers in (minute, sums.data))
+        items = pa.ListArray.from_arrays(sums.indptr, pc.binary_join_element_wise(*texts, "="))
+        text = pd.Series(pc.binary_join(items, " ").to_pylist(), counts.index, "string")
+        return text.mask(text == "")
+
+    def read(self, texts: pd.Series) -> csr_array:
+        """Return rows by slots from a column ``riders_by_time``."""
+        items = pc.ascii_split_whitespace(
+            pa.array(texts.str.strip().astype(object), pa.string(), from_pandas=True)
+        )
+        row = pc.list_parent_indices(items).to_numpy()
+        numbers = pc.split_pattern(items.flatten(), "=").flatten().cast(pa.float64()).to_numpy()
+        return self.at(row, 60 * numbers[::2], numbers[1::2], len(texts))
