@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import zoneinfo
 
 import numpy as np
 import pandas as pd
@@ -75,3 +76,12 @@ def clock(time_s: float, *, full: bool = False) -> str:
     """Write a time as ``HH:MM``, with ``:SS`` if it has seconds or ``full`` is set."""
     minutes, rest = divmod(round(time_s), 60)
     return f"{minutes // 60:02}:{minutes % 60:02}" + (f":{rest:02}" if rest or full else "")
+
+
+def day_start_s(date: dt.date, zone: str | None) -> float:
+    """Return the Unix time from which GTFS counts a date's times: noon less twelve hours.
+
+    That is midnight, but for the dates on which the zone's clocks change.
+    """
+    noon = dt.datetime.combine(date, dt.time(12), zoneinfo.ZoneInfo(zone) if zone else dt.UTC)
+    return noon.timestamp() - DAY_S / 2

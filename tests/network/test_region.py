@@ -37,7 +37,7 @@ def test_feeds_with_the_same_ids_stay_apart_and_are_joined_by_walks(tmp_path):
     assert net.segments["segment_id"].str[:6].tolist() == ["bus:R:", "rail:R"]
     assert cost(net, "rail:1", "bus:2") == pytest.approx(2 * (30 + 5 + 10) + 2 * 150 * 1.3 / 75)
     assert notes.repairs[0].startswith("Feed bus, routes.txt")
-    assert "different clocks" in notes.warnings[0]
+    assert "old keeps the clock of UTC" in notes.warnings[0]
     assert f"The feed old has no trip on {DATE}" in notes.warnings[1]
 
 

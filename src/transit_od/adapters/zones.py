@@ -2,6 +2,7 @@
 
 import warnings
 import zipfile
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from transit_od.notes import Notes
 
 WGS84 = "EPSG:4326"
 _ID_COLUMNS = (
-    *("zone_id", "zoneid", "zone", "taz_id", "tazid", "taz", "zone_no", "zone_code", "geoid"),
+    *("zone_id", "zone", "taz_id", "taz", "zone_no", "zone_code", "geoid"),
     *("id", "no", "code", "name"),
 )
 _POINT_COLUMNS = (
@@ -51,7 +52,7 @@ def read_zones(
     Returns
     -------
     GeoDataFrame
-        ``zone_id`` (text) and geometry in WGS 84, one row a zone.
+        ``zone_id`` (text), the source's other columns, and geometry in WGS 84: one row a zone.
     """
     expected = [*_ID_COLUMNS, *_SHAPE_COLUMNS, *(name for pair in _POINT_COLUMNS for name in pair)]
     expected += [plain_name(id_column)] if id_column else []
@@ -67,8 +68,14 @@ def read_zones(
         geometry = layer.geometry.reset_index(drop=True)
     if geometry.empty:
         raise InputError(f"{name} has no zones. Give a file with one row a zone.")
-    ids = table.text(_id_column(table, id_column, notes), blank=False)
-    zones = gpd.GeoDataFrame({"zone_id": ids}, geometry=geometry.force_2d().array)
+    column = _id_column(table, id_column, notes)
+    used = [column, "zone_id", "fid", *_SHAPE_COLUMNS, *chain(*_POINT_COLUMNS)]
+    others = {
+        other: cells if cells.dtype.kind in "iufb" else table.text(other)
+        for other, cells in table.frame.drop(columns=used, errors="ignore").items()
+    }
+    columns = {"zone_id": table.text(column, blank=False), **others}
+    zones = gpd.GeoDataFrame(columns, geometry=geometry.force_2d().array)
     if crs is not None:
         try:
             zones = zones.set_crs(crs, allow_override=True)
@@ -185,7 +192,7 @@ def _shape(cell: object) -> shapely.Geometry | None:
 def _id_column(table: Table, given: str | None, notes: Notes) -> str:
     columns = list(table.frame.columns)
     wanted = [plain_name(given)] if given else _ID_COLUMNS
-    found = [column for column in wanted if column in columns]
+    found = [c for name in wanted for c in columns if c.replace("_", "") == name.replace("_", "")]
     attributes = [column for column in columns if column != "fid"]
     if not found and not given and len(attributes) == 1:
         found = attributes
@@ -194,7 +201,7 @@ def _id_column(table: Table, given: str | None, notes: Notes) -> str:
             f"{table.name} has no column {given or 'zone_id'!r}. Its columns are "
             f"{some(columns, 15) or 'none'}. Name the one with the zones' ids with --zone-id."
         )
-    if not given and found[0] != "zone_id":
+    if not given and found[0].replace("_", "") != "zoneid":
         notes.warn(f"{table.name}: took the column {found[0]!r} as the zones' ids; see --zone-id.")
     return found[0]
 
@@ -212,7 +219,7 @@ def _sound(zones: gpd.GeoDataFrame, name: str, notes: Notes) -> gpd.GeoDataFrame
         notes.repair(
             f"{name}: mended the invalid polygon of zone {some(zones['zone_id'][invalid])}."
         )
-        mended = zones.geometry[invalid].make_valid(method="structure")
+        mended = shapely.make_valid(zones.geometry[invalid].to_numpy(), method="structure")
         zones.loc[invalid, "geometry"] = mended
     return zones
 

@@ -66,9 +66,14 @@ def lay_out(
     """Return the graph's layout, and the places with their nodes."""
     segments, nodes = lines.segments, Nodes(len(stops))
     origins = nodes.new(2 * len(places))[::2]
-    walks = build_walks(stops, rules.between_stops, options)
+    walks = build_walks(stops, rules.between_stops, rules.doors, options)
     changes = build_changes(rules.between_lines, segments, walks, nodes, options)
-    depart, arrive, stands = _positions(segments, changes.divided, nodes)
+    apart, links = changes.divided[segments["tail"]], None
+    if len(continuations):
+        through = through_lines(continuations, lines.trips)
+        links = seated_links(through, segments, rules.between_lines, stops, options)
+        apart[(links["arrival"] + 1) % len(apart)] = apart[links["departure"]] = True
+    depart, arrive, stands = _positions(segments, apart, nodes)
     leaves, reaches = segments["tail"].to_numpy(), segments["head"].to_numpy()
     ride = np.arange(len(segments))
     on, off = changes.queues["segment"].to_numpy(), ride[segments["can_alight"]]
@@ -77,11 +82,6 @@ def lay_out(
     dwell_min = segments["dwell_min"].to_numpy()[stands - 1]
     origin = origins[pd.Index(places["place"]).get_indexer(connectors["place"])]
     stop, connector_min = connectors["stop"].to_numpy(), connectors["time_min"]
-    seated = []
-    if len(continuations):
-        through = through_lines(continuations, lines.trips)
-        links = seated_links(through, segments, rules.between_lines, stops, options)
-        seated = seated_edges(links, arrive, depart, nodes)
     parts = [
         edges("ride", depart, arrive, leaves, time_min=segments["travel_time_min"], segment=ride),
         edges(
@@ -102,7 +102,7 @@ def lay_out(
             time_min=dwell_min,
             segment=stands,
         ),
-        *seated,
+        *([] if links is None else seated_edges(links, arrive, depart, nodes)),
         edges("access", origin, stop, stop, time_min=connector_min),
         edges("egress", changes.exit[stop], origin + 1, stop, time_min=connector_min),
         *changes.fixed_edges(),
@@ -112,15 +112,16 @@ def lay_out(
     return Layout(joined(parts), walks, changes), places[columns]
 
 
-def _positions(segments: pd.DataFrame, divided: Bools, nodes: Nodes) -> tuple[Ints, Ints, Ints]:
+def _positions(segments: pd.DataFrame, apart: Bools, nodes: Nodes) -> tuple[Ints, Ints, Ints]:
     """Return the nodes at the two ends of each segment, and the segments that follow a dwell.
 
-    A line arrives at and leaves a stop by one node, unless it stands there. At a divided stop it
-    has two all the same, or riders could get round a rule by stepping on and off.
+    A line arrives at and leaves a stop by one node, unless it stands there. Before a segment that
+    is ``apart`` it has two all the same. Otherwise riders could get round a rule by stepping on
+    and off, or board a train only to sit in the portion that leaves it.
     """
     first = segments["position"].to_numpy() == 0
     stood = np.roll(segments["dwell_min"].to_numpy() > 0, 1)
-    stands = ~first & (stood | divided[segments["tail"]])
+    stands = ~first & (stood | apart)
     count = 1 + (first | stands)
     arrive = nodes.new(count.sum())[np.cumsum(count) - 1]
     return arrive - 1, arrive, np.flatnonzero(stands)

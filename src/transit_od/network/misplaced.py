@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.network.earth import distance_m, from_space, in_space
-from transit_od.window import seconds
+from transit_od.window import DAY_S, seconds
 
 if TYPE_CHECKING:
     import gtfs_kit
@@ -49,8 +49,10 @@ def _range_m(feed: gtfs_kit.Feed, order: Ints, trip: Ints) -> Floats:
     """Return how far a vehicle could go from each of some stop times to the next."""
     times = feed.stop_times.iloc[order]
     time_s = pd.Series(np.fmax(seconds(times["arrival_time"]), seconds(times["departure_time"])))
-    time_s = time_s.where(time_s > 0).groupby(trip)
+    # 00:00:00 may stand for a blank, but a trip may well begin at it, as those by headway do.
+    time_s = time_s.where((time_s > 0) | (np.diff(trip, prepend=-1) != 0)).groupby(trip)
     gap_s = time_s.bfill().to_numpy()[1:] - time_s.ffill().to_numpy()[:-1]
+    gap_s += DAY_S * (gap_s < -DAY_S / 2)
     route = feed.trips.set_index("trip_id")["route_id"]
     mode = route.map(feed.routes.set_index("route_id")["route_type"]).astype(float)
     mode = mode.reindex(times["trip_id"]).to_numpy()[:-1]

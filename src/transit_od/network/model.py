@@ -66,7 +66,9 @@ class Network:
         that is listed twice in a row share one position.
     continuations
         The trips of ``visits`` whose riders may stay aboard into another: ``trip_id``,
-        ``next_trip_id``, ``line_id``, ``next_line_id``, ``layover_min``.
+        ``next_trip_id``, ``line_id``, ``next_line_id``, ``layover_min``, ``position`` and
+        ``next_position`` on the two lines, and ``end_to_start``: false where a train divides or
+        joins on its way.
     edges
         The routing graph: ``tail``, ``head``, ``kind`` (as in ``docs/outputs.md``), ``cost_min``
         (weights and penalties applied), ``time_min`` (neither), ``frequency`` (1 / weighted

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.network.parts import joined, table
+from transit_od.network.pathways import Pathways
 from transit_od.network.walks import ENDS, minutes_between, station_members
 from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
@@ -28,15 +29,18 @@ class Rules(NamedTuple):
     between_lines
         The changes that the walks alone would get wrong: ``arrival`` (the segment just left),
         ``departure`` (the segment boarded) and ``time_min``.
+    doors
+        As ``Walks.doors``.
     """
 
     between_stops: pd.DataFrame
     between_lines: pd.DataFrame
+    doors: pd.DataFrame
 
 
 def read_rules(
     transfers: pd.DataFrame | None,
-    pathways: pd.DataFrame,
+    pathways: Pathways,
     stops: pd.DataFrame,
     segments: pd.DataFrame,
     trips: pd.DataFrame,
@@ -47,16 +51,16 @@ def read_rules(
 
     Parameters
     ----------
-    pathways
-        As ``pathway_times`` returns them.
     segments, trips
         As in ``Lines``.
     """
-    if transfers is None and pathways.empty:
-        return Rules(pathways, table(arrival=int, departure=int, time_min=float))
+    if transfers is None and pathways.times.empty:
+        return Rules(
+            pathways.times, table(arrival=int, departure=int, time_min=float), pathways.doors
+        )
     rows = _timed(_between_platforms(transfers, stops, notes), pathways, stops, options)
     limited = rows[_LIMITS].notna().any(axis=1)
-    unnamed = pathways.assign(rank=-1, binding=True)
+    unnamed = pathways.times.assign(rank=-1, binding=True)
     general = _most_specific(joined([rows.loc[~limited, unnamed.columns], unnamed]), ENDS)
 
     segments = segments.reset_index(names="row")
@@ -75,7 +79,7 @@ def read_rules(
         (changes["rank"] >= 4) & (changes["tail"] != changes["head"])
     )
     changes = changes[changes["arrival"].isin(changes["arrival"][matters])]
-    return Rules(general[[*ENDS, "time_min"]], changes[[*CHANGE, "time_min"]])
+    return Rules(general[[*ENDS, "time_min"]], changes[[*CHANGE, "time_min"]], pathways.doors)
 
 
 def _between_platforms(
@@ -101,13 +105,13 @@ def _between_platforms(
 
 
 def _timed(
-    rows: pd.DataFrame, pathways: pd.DataFrame, stops: pd.DataFrame, options: NetworkOptions
+    rows: pd.DataFrame, pathways: Pathways, stops: pd.DataFrame, options: NetworkOptions
 ) -> pd.DataFrame:
     """Add ``time_min``, and ``binding``: whether the feed gives it, and not just the distance."""
-    indoors = rows[ENDS].merge(pathways, how="left", on=ENDS)["time_min"].to_numpy()
+    indoors = rows[ENDS].merge(pathways.times, how="left", on=ENDS)["time_min"].to_numpy()
     given = np.fmax(rows["min_transfer_time"].to_numpy() / 60, indoors)
     given[rows["transfer_type"] == _FORBIDDEN] = np.inf
-    on_foot = minutes_between(stops, rows, options)
+    on_foot = minutes_between(stops, rows, options, pathways.doors)
     return rows.assign(time_min=np.where(np.isnan(given), on_foot, given), binding=~np.isnan(given))
 
 

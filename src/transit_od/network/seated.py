@@ -21,8 +21,9 @@ def seated_links(
     ``change_min`` is infinite where riders cannot, and ``headway_min`` is the one that they meet.
     """
     rows = segments.reset_index(names="row").groupby("line_id")
-    arrival = rows["row"].last()[through["line_id"]].to_numpy()
-    departure = rows["row"].first()[through["next_line_id"]].to_numpy()
+    first = rows["row"].first()
+    arrival = first[through["line_id"]].to_numpy() + through["position"].to_numpy() - 1
+    departure = first[through["next_line_id"]].to_numpy() + through["next_position"].to_numpy()
     before, after = segments.iloc[arrival], segments.iloc[departure]
     links = through.assign(
         arrival=arrival,
@@ -44,7 +45,7 @@ def seated_links(
 def seated_edges(
     links: pd.DataFrame, arrive: Ints, depart: Ints, nodes: Nodes
 ) -> list[pd.DataFrame]:
-    """Join the end of each line to the start of the one that its vehicles go on as.
+    """Join each line to the one that its vehicles go on as.
 
     Where only a share p goes on, riders come to a fork with two waits. One way stays seated, and
     comes p / (1 − p) times as often as the other, which changes to the next line. So a share p

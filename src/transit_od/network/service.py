@@ -1,19 +1,25 @@
-"""Which trips run on a date."""
+"""Which trips run on a date, and on which clock."""
 
 from __future__ import annotations
 
 import datetime as dt
 import statistics
+import zoneinfo
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
+from transit_od.arrays import Floats
 from transit_od.errors import InputError
+from transit_od.ids import among
 from transit_od.notes import Notes
-from transit_od.window import parse_date, seconds
+from transit_od.window import day_start_s, parse_date, seconds
 
 if TYPE_CHECKING:
     import gtfs_kit
+
+    from transit_od.network.model import Network
 
 _WEEKS_AROUND = 6
 _SHARE_OF_SAME_WEEKDAY = 0.75
@@ -23,6 +29,59 @@ _SHARE_OF_BUSIEST_DAY = 0.25
 def trips_on(feed: gtfs_kit.Feed, date: dt.date, days_later: int = 0) -> pd.Series:
     """Return the ids of the trips of one service day."""
     return feed.get_trips(_gtfs_date(date, days_later))["trip_id"]
+
+
+def time_zones(feed: gtfs_kit.Feed) -> dict[str, str | None]:
+    """Return each feed's time zone by its name, which is "" if there is one feed.
+
+    The first is the window's. A feed that names no known zone has the first that another names.
+    """
+    agency = pd.DataFrame(feed.agency).reindex(columns=["feed_name", "agency_timezone"])
+    names = agency["feed_name"].astype("string").fillna("")
+    named = agency["agency_timezone"].groupby(names, sort=False).first()
+    zones = {str(name): _known_zone(zone) for name, zone in named.items()} or {"": None}
+    first = next(filter(None, zones.values()), None)
+    return {name: zone or first for name, zone in zones.items()}
+
+
+def time_zone(feed: gtfs_kit.Feed) -> str | None:
+    """Return the time zone of the window, if the feed names one."""
+    return next(iter(time_zones(feed).values()))
+
+
+def day_shifts_s(feed: gtfs_kit.Feed, date: dt.date, days_later: int = 0) -> dict[str, float]:
+    """Return, by each feed's name, what puts its times of one service day on the date's clock.
+
+    That is 24 hours a day, unless the clocks change or the feed is of another time zone.
+    """
+    zero, day = day_start_s(date, time_zone(feed)), _day(date, days_later)
+    return {name: day_start_s(day, zone) - zero for name, zone in time_zones(feed).items()}
+
+
+def trip_shifts_s(
+    feed: gtfs_kit.Feed, trip_ids: pd.Series, date: dt.date, days_later: int = 0
+) -> Floats:
+    """Return :func:`day_shifts_s` for each of some trips."""
+    shifts = day_shifts_s(feed, date, days_later)
+    first = next(iter(shifts.values()))
+    if len(set(shifts.values())) == 1:
+        return np.full(len(trip_ids), first)
+    return trip_ids.str.replace(":.*", "", regex=True).map(shifts).fillna(first).to_numpy(float)
+
+
+def service_span(network: Network) -> tuple[float, float]:
+    """Return when the date's service begins and ends, on all of the feed's lines."""
+    feed, trips = network.feed, trips_on(network.feed, network.date)
+    times = [network.visits["departure_s"].to_numpy()]
+    for table, column in (
+        (feed.stop_times, "departure_time"),
+        (feed.frequencies, "start_time"),
+        (feed.frequencies, "end_time"),
+    ):
+        if table is not None:
+            rows = table.loc[among(table["trip_id"], trips), ["trip_id", column]]
+            times.append(seconds(rows[column]) + trip_shifts_s(feed, rows["trip_id"], network.date))
+    return float(np.nanmin(np.concatenate(times))), float(np.nanmax(np.concatenate(times)) + 1)
 
 
 def no_service(feed: gtfs_kit.Feed, date: dt.date) -> InputError:
@@ -70,7 +129,8 @@ def warn_of_little_service(
     departures = pd.Series(1.0, index=feed.trips["trip_id"])
     if (periods := feed.frequencies) is not None:
         length_s = seconds(periods["end_time"]) - seconds(periods["start_time"])
-        departures.update((length_s / periods["headway_secs"]).groupby(periods["trip_id"]).sum())
+        runs = (length_s / periods["headway_secs"]).astype(float).clip(lower=np.sign(length_s))
+        departures.update(runs.groupby(periods["trip_id"]).sum())
     by_service = departures.groupby(feed.trips["service_id"].to_numpy()).sum()
     if name is not None:
         by_service = by_service[by_service.index.str.startswith(f"{name}:")]
@@ -96,6 +156,17 @@ def warn_of_little_service(
     )
 
 
-def _gtfs_date(date: dt.date, days_later: int) -> str:
+def _day(date: dt.date, days_later: int) -> dt.date:
     ordinal = min(max(date.toordinal() + days_later, 1), dt.date.max.toordinal())
-    return dt.date.fromordinal(ordinal).isoformat().replace("-", "")
+    return dt.date.fromordinal(ordinal)
+
+
+def _gtfs_date(date: dt.date, days_later: int) -> str:
+    return _day(date, days_later).isoformat().replace("-", "")
+
+
+def _known_zone(name: object) -> str | None:
+    try:
+        return zoneinfo.ZoneInfo(str(name)).key
+    except (LookupError, ValueError, OSError):
+        return None

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
-import zoneinfo
 from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING
@@ -12,6 +10,7 @@ import pandas as pd
 
 from transit_od.adapters.gtfs.feed import feed_of, read_feed
 from transit_od.adapters.gtfs.schema import SCHEMAS
+from transit_od.adapters.tables.grid import as_text
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 
@@ -22,7 +21,10 @@ if TYPE_CHECKING:
 def read_feeds(
     sources: Sequence[tuple[str, str | PathLike[str] | gtfs_kit.Feed]], notes: Notes
 ) -> gtfs_kit.Feed:
-    """Read named feeds into one, in which every id is ``NAME:id``. One feed keeps its ids."""
+    """Read named feeds into one, in which every id is ``NAME:id``. One feed keeps its ids.
+
+    Of several, ``agency`` has a row for each feed, with its ``feed_name``.
+    """
     if len(sources) == 1:
         return read_feed(sources[0][1], notes)
     names = [name for name, _ in sources]
@@ -33,11 +35,13 @@ def read_feeds(
                 "without a colon, to mark its ids. Give each as --gtfs NAME=FILE."
             )
     feeds = {name: read_feed(source, _OfFeed(name, notes)) for name, source in sources}
-    _warn_of_time_zones(feeds, notes)
+    for name, feed in feeds.items():
+        blank = pd.DataFrame(index=[0], columns=SCHEMAS["agency"].columns, dtype="string")
+        feed.agency = (blank if feed.agency is None else feed.agency).assign(feed_name=name)
     frames = {}
-    for kind, schema in SCHEMAS.items():
+    for kind in SCHEMAS:
         tables = [
-            _marked(table[list(schema.columns)], name)
+            _marked(table, name)
             for name, feed in feeds.items()
             if (table := getattr(feed, kind)) is not None
         ]
@@ -61,31 +65,5 @@ class _OfFeed(Notes):
 
 
 def _marked(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    ids = [column for column in table if column.endswith(("_id", "_station"))]
-    return table.assign(
-        **{column: f"{name}:" + table[column] for column in ids if column != "direction_id"}
-    )
-
-
-def _warn_of_time_zones(feeds: dict[str, gtfs_kit.Feed], notes: Notes) -> None:
-    zones = {
-        name: zone
-        for name, feed in feeds.items()
-        if feed.agency is not None
-        for zone in feed.agency["agency_timezone"].dropna()[:1]
-    }
-    if len(set(map(_offsets, zones.values()))) > 1:
-        listed = ", ".join(f"{name} in {zone}" for name, zone in zones.items())
-        notes.warn(
-            f"The feeds keep different clocks: {listed}. The window is read on each feed's own "
-            "clock. If they are of one region, correct agency_timezone."
-        )
-
-
-def _offsets(zone: str) -> object:
-    """Return a time zone's offsets in winter and in summer, or its name if it is unknown."""
-    try:
-        clock = zoneinfo.ZoneInfo(zone)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        return zone
-    return tuple(clock.utcoffset(dt.datetime(2025, month, 15)) for month in (1, 7))
+    ids = [c for c in table if c.endswith(("_id", "_station")) and c != "direction_id"]
+    return table.assign(**{column: f"{name}:" + as_text(table[column]) for column in ids})

@@ -36,7 +36,14 @@ SCHEMAS = {
     "stops": Schema(
         ("stop_id",),
         ("stop_lat", "stop_lon"),
-        ("stop_name", "stop_code", "parent_station", "location_type"),
+        (
+            "stop_name",
+            "stop_code",
+            "parent_station",
+            "location_type",
+            "stop_access",
+            "stop_timezone",
+        ),
         key=("stop_id",),
     ),
     "routes": Schema(
@@ -91,7 +98,7 @@ DECIMALS = {
     ),
 }
 WHOLE_NUMBERS = {
-    **dict.fromkeys((*WEEKDAYS, "exact_times", "is_bidirectional"), (0, 1)),
+    **dict.fromkeys((*WEEKDAYS, "exact_times", "is_bidirectional", "stop_access"), (0, 1)),
     **dict.fromkeys(("pickup_type", "drop_off_type"), (0, 3)),
     **dict.fromkeys(("stop_sequence", "shape_pt_sequence"), (-(2**53), 2**53)),
     **dict.fromkeys(("direction_id", "route_type", "min_transfer_time"), (0, 2**31)),
