@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from transit_od.counts.rides import LearnedRides, learn_rides
 from transit_od.demand.cells import as_given, place_cells
 from transit_od.demand.prior import synthetic_prior
 from transit_od.demand.sample import LEAST_MEAN_WEIGHT
@@ -34,6 +35,7 @@ class Reference:
     to_scale: bool
     sample: Sample | None = None
     read: dict[str, Any] = field(default_factory=dict)
+    rides: LearnedRides | None = None
 
     @property
     def figures(self) -> dict[str, Any]:
@@ -49,17 +51,19 @@ def starting_cells(
     fitted: Counts,
     settings: Settings,
     notes: Notes,
-    rides: pd.DataFrame | None = None,
+    vehicles: pd.DataFrame | None = None,
 ) -> Reference:
     """Return the cells to update: the matrix, smoothed and seeded, or a synthetic one."""
     threads, asked, sample = settings.threads, _sample_option(settings), None
+    with timed("matrix", "Learning rides from the vehicles' counts"):
+        rides = learn_rides(vehicles, network)
     if matrix is None:
         if not isinstance(asked, str):
             raise InputError("--reference-sample needs --reference. Give both, or neither.")
         with timed("matrix", "Making a synthetic reference"):
             trips = synthetic_prior(network, fitted, notes, threads=threads)
             cells = place_cells(trips, network, frozen, notes, name="the synthetic reference")
-        return Reference(as_given(cells), synthetic=True, to_scale=False)
+        return Reference(as_given(cells), synthetic=True, to_scale=False, rides=rides)
     with timed("matrix", "Placing the matrix"):
         cells = as_given(place_cells(matrix.trips, network, frozen, notes, name=matrix.name))
         if asked != "none" and not (asked == "auto" and matrix.synthetic):
@@ -80,7 +84,7 @@ def starting_cells(
     # Fare cards hold most riders. A survey with such weights was never expanded.
     unexpanded = sample and sample.weight < LEAST_MEAN_WEIGHT and "chaining" not in matrix.figures
     to_scale = not (matrix.synthetic or unexpanded)
-    return Reference(cells, matrix.synthetic, to_scale, sample, matrix.figures)
+    return Reference(cells, matrix.synthetic, to_scale, sample, matrix.figures, rides)
 
 
 def _sample_option(settings: Settings) -> int | str:
