@@ -8,9 +8,10 @@ import pandas as pd
 from transit_od.adapters.counts.raw import RawTable, refuse_flaws
 from transit_od.counts.accounting import OUTSIDE, UNMATCHED, USED, Ledger
 from transit_od.counts.apc_rows import VALUES, added_up, telling_columns, view_rows
+from transit_od.counts.apc_times import with_times
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import NO_DAY
-from transit_od.counts.expansion import expand, with_times
+from transit_od.counts.expansion import expand
 from transit_od.counts.finding import BY_START, BY_TIME
 from transit_od.counts.placing import TWICE, place
 from transit_od.counts.repeats import Other
@@ -163,7 +164,7 @@ def _add_up(
     # One trip id of frequencies.txt is many runs, of which each row has counted one.
     listed = placed.groupby("trip")["listed"].max().reindex(stops["trip"], fill_value=0)
     counted = np.minimum(stops["runs"], listed.to_numpy())
-    trips = stops[["trip", "trip_id", *SLOT, "departure_s", "runs"]].assign(
+    trips = stops[["trip", *SLOT, "departure_s", "runs"]].assign(
         counted=counted, **means
     )
     return trips, sums.tally, sums.vehicles.rides(stops, lines)

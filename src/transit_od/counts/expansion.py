@@ -2,12 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import vstack
 
-from transit_od.counts.context import Context
-from transit_od.counts.edges import KEY, PLACE
-from transit_od.counts.schedule import SLOT, by_headway
-from transit_od.counts.timing import BY_TIME
+from transit_od.counts.edges import PLACE
+from transit_od.counts.schedule import SLOT
 from transit_od.notes import Notes
 
 _CONTRADICTED = 2.0
@@ -46,52 +43,6 @@ def expand(trips: pd.DataFrame, lines: pd.DataFrame, name: str, notes: Notes) ->
             "given loads or their trips' totals. They are trusted less; given loads are kept."
         )
     return counts.assign(doubt=1 / counts["coverage"] + error).round({"count": 9, "doubt": 9})
-
-
-def with_times(
-    counts: pd.DataFrame, trips: pd.DataFrame, lines: pd.DataFrame, context: Context
-) -> pd.DataFrame:
-    """Give expanded counts their ``riders_by_time``, by the timetable.
-
-    ``trips`` is as for ``expand``, with ``trip_id`` and ``departure_s``, and with the trips near
-    the window. A trip that was not counted is taken to be like those before and after it. A stop
-    that the window's vehicles reach only after its end gets a count of 0, with its times.
-    """
-    network, slots, kinds = context.network, context.slots, ["load", "boardings", "alightings"]
-    pooled = network.visits["line_id"][by_headway(network, network.visits)].unique()
-    trips = trips[trips[kinds].notna().any(axis=1) & ~trips["line_id"].isin(pooled)]
-    visits = network.visits[network.visits["line_id"].isin(trips["line_id"].unique())]
-    if not slots.margin_s or not context.periods.surround(
-        trips["departure_s"].to_numpy(), visits["departure_s"].to_numpy()
-    ):
-        return counts
-    # Trips of other days' services have the times of the date's, under other ids.
-    call = [*SLOT, "departure_s"]
-    means = trips.groupby(call, as_index=False)[kinds].mean()
-    runs = visits.drop_duplicates(["trip_id", "position"], keep="last").groupby(call).size()
-    calls = means.merge(runs.reset_index(name="vehicles"), how="outer", sort=True)
-    along = calls.groupby(SLOT)[kinds]
-    before, after = along.ffill(), along.bfill()
-    riders = ((before.fillna(after) + after.fillna(before)) / 2).mul(calls["vehicles"], axis=0)
-    row = calls[SLOT].merge(lines[SLOT].reset_index(), how="left")["index"].to_numpy()
-    time_s = calls["departure_s"].to_numpy(float)
-    parts = [
-        slots.at(row, time_s, (riders[kind] * lines[kind].to_numpy()[row]).to_numpy(), len(lines))
-        for kind in kinds
-    ]
-    keys = pd.concat([lines.assign(kind=kind) for kind in kinds], ignore_index=True)
-    keys["to_stop_id"] = keys["to_stop_id"].where(keys["kind"] == "load")
-    by_slot = vstack(parts, format="csr")
-    keys["later"] = by_slot @ (slots.edges[:-1] >= network.window[1])
-    keys["pooled"] = keys["line_id"].isin(pooled)
-    places = keys.groupby(KEY, dropna=False, sort=False, as_index=False)
-    places = places[["runs", "later", "pooled"]].sum()
-    unreached = places.loc[(places["runs"] == 0) & (places["later"] > 0), KEY]
-    usual = counts[["coverage", "doubt"]].median().to_dict()
-    counts = pd.concat([counts, unreached.assign(count=0.0, **usual)], ignore_index=True)
-    timed = keys.groupby(KEY, dropna=False)["pooled"].transform("sum").to_numpy() == 0
-    counts[BY_TIME] = slots.written(counts, keys[timed], by_slot[np.flatnonzero(timed)])
-    return counts
 
 
 def _expand_kind(kind: str, trips: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:

@@ -175,7 +175,8 @@ def _by_time(
     row, time_s, riders = (times[name].to_numpy() for name in times)
     if not context.periods.surround(time_s):
         return None
-    return slots.written(counts, keys, slots.at(row, time_s, factor * riders, len(keys)))
+    by_slot = slots.at(row, time_s, factor * riders, len(keys))
+    return slots.written(counts, keys.assign(count=by_slot @ slots.inside), by_slot)
 
 
 def _warn_if_few_tap_out(taps: pd.DataFrame, name: str, context: Context) -> None:

@@ -1,9 +1,10 @@
 """When a count's riders were counted: five minutes at a time, in the window and around it.
 
 Journeys that begin in the window are still being counted after it ends. So each reader keeps
-the times that its rows have, in the count's ``riders_by_time``. That is text, such as
-``420=12.5 425=3`` for 12.5 riders from minute 420 of the service day and 3 from minute 425, and
-so it survives any file that a table of counts is written to.
+the times that its rows have, in the count's ``riders_by_time``. That is text, so that it
+survives any file that a table of counts is written to. ``12.5 counted 535=12.5 540=3`` says, of a
+count of 12.5, that 12.5 riders were counted from minute 535 of the service day and 3 from minute
+540. With ``boarded``, the times are those at which the riders got on their vehicle.
 """
 
 import numpy as np
@@ -13,12 +14,13 @@ import pyarrow.compute as pc
 from scipy.interpolate import PchipInterpolator
 from scipy.sparse import csr_array
 
-from transit_od.arrays import Floats, Ints
+from transit_od.arrays import Bools, Floats, Ints
 from transit_od.counts.edges import KEY
 from transit_od.window import DAY_S
 
 BY_TIME = "riders_by_time"
-BY_TIME_PATTERN = r"(-?\d+=\d+(\.\d+)?(e[-+]?\d+)? ?)+"
+COUNTED, BOARDED = "counted", "boarded"
+BY_TIME_PATTERN = rf"\d+(\.\d+)? ({COUNTED}|{BOARDED})( -?\d+=\d+(\.\d+)?)+"
 SLOT_S = 300
 LONGEST_JOURNEY_S = 3 * 3600
 """Times are kept for so long on each side of the window."""
@@ -66,8 +68,14 @@ class Slots:
         spline = PchipInterpolator(knots, so_far, axis=1)
         return csr_array(np.diff(spline(self.edges.clip(knots[0], knots[-1]))))
 
-    def written(self, counts: pd.DataFrame, keys: pd.DataFrame, riders: csr_array) -> pd.Series:
-        """Return ``riders_by_time`` for some counts: the sum of the rows with each one's key."""
+    def written(
+        self, counts: pd.DataFrame, keys: pd.DataFrame, riders: csr_array, event: str = COUNTED
+    ) -> pd.Series:
+        """Return ``riders_by_time`` for some counts: the sum of the rows with each one's key.
+
+        ``keys`` has, for each row of ``riders``, the ids of its count and its part of the
+        ``count`` by the clock.
+        """
         key = [column for column in (*KEY, "group") if column in keys]
         ours, theirs = (
             frame[key].astype("string").assign(**{name: np.arange(len(frame))})
@@ -76,20 +84,27 @@ class Slots:
         both = ours.merge(theirs, on=key)
         adds = csr_array((np.ones(len(both)), (both["count"], both["row"])), (len(ours), len(keys)))
         sums = csr_array(adds @ riders)
-        sums.data = sums.data.clip(0).round(4)
+        sums.data = sums.data.clip(0).round(3)
         sums.eliminate_zeros()
         sums.sort_indices()
         minute = np.ceil(self.edges / 60).astype(int)[sums.indices]
-        texts = (pa.array(numbers).cast(pa.string()) for numbers in (minute, sums.data))
-        items = pa.ListArray.from_arrays(sums.indptr, pc.binary_join_element_wise(*texts, "="))
-        text = pd.Series(pc.binary_join(items, " ").to_pylist(), counts.index, "string")
-        return text.mask(text == "")
+        whole = (adds @ np.nan_to_num(keys["count"].to_numpy(float))).clip(0).round(3)
+        minute, part, whole = (pa.array(x).cast(pa.string()) for x in (minute, sums.data, whole))
+        items = pa.ListArray.from_arrays(sums.indptr, pc.binary_join_element_wise(minute, part, "="))
+        text = pc.binary_join_element_wise(whole, event, pc.binary_join(items, " "), " ")
+        return pd.Series(text.to_pylist(), counts.index, "string").where(np.diff(sums.indptr) > 0)
 
-    def read(self, texts: pd.Series) -> csr_array:
-        """Return rows by slots from a column ``riders_by_time``."""
-        items = pc.ascii_split_whitespace(
-            pa.array(texts.str.strip().astype(object), pa.string(), from_pandas=True)
-        )
+    def read(self, counts: pd.DataFrame) -> tuple[csr_array, Bools]:
+        """Return counts by slots, and which of them are by the time of boarding.
+
+        Where a ``count`` is not the one that its times were written for, they are scaled to it.
+        """
+        texts = counts[BY_TIME].fillna(f"0 {COUNTED} 0=0").str.strip().astype(object)
+        parts = pc.ascii_split_whitespace(pa.array(texts, pa.string()), max_splits=2)
+        whole, event, items = (pc.list_element(parts, at) for at in range(3))
+        whole, items = whole.cast(pa.float64()).to_numpy(), pc.ascii_split_whitespace(items)
+        scale = np.divide(counts["count"].to_numpy(), whole, out=np.ones(len(whole)), where=whole > 0)
         row = pc.list_parent_indices(items).to_numpy()
         numbers = pc.split_pattern(items.flatten(), "=").flatten().cast(pa.float64()).to_numpy()
-        return self.at(row, 60 * numbers[::2], numbers[1::2], len(texts))
+        riders = self.at(row, 60 * numbers[::2], numbers[1::2] * scale[row], len(counts))
+        return riders, pc.equal(event, BOARDED).to_numpy(zero_copy_only=False)

@@ -53,8 +53,9 @@ def read_totals(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     if timed := riders_by_slot(used, measures, context):
         keys["measure"] = "count" if measures == ["count"] else keys["kind"]
         keys = timed[0].merge(keys.astype({"measure": timed[0]["measure"].dtype}), how="left")
-        by_slot = timed[1].multiply(scale / keys[["days"]].fillna(1).to_numpy(float))
-        counts[BY_TIME] = context.slots.written(counts, keys, by_slot)
+        each = scale / keys["days"].fillna(1).to_numpy(float)
+        keys["count"] *= each
+        counts[BY_TIME] = context.slots.written(counts, keys, timed[1].multiply(each[:, None]))
     factor = pd.Series(scale, counts.index)
     if raw.has("load_per_trip"):
         loads = counts[(counts["kind"] == "load") & (counts["reason"] == "")]
@@ -146,7 +147,7 @@ def _match(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return one count for each kind and place, and account for the rows.
 
-    The second frame has, for each ``key`` and kind, its count's ids and number of ``days``.
+    The second frame has, for each ``key`` and kind, its sum, and its count's ids and ``days``.
     """
     if measures == ["count"]:
         kinds = kinds_of(sums["kind"], context)
@@ -178,7 +179,7 @@ def _match(
         days=("days", "sum"),
         tolerance_passengers=("tolerance_passengers", "max"),
     )
-    keys = written[["key", *count]].merge(counts[[*count, "days"]], on=count)
+    keys = written[["key", *count, "count"]].merge(counts[[*count, "days"]], on=count)
     means = (counts["count"] / counts["days"]).astype(float).round(9)
     return counts.assign(count=means, doubt=1.0), keys
 

@@ -86,23 +86,23 @@ def of_the_windows_journeys(
         return observations
 
     problem = assigned()
-    lags, totals = _lags(problem, network, observations, kind)
+    adds = csr_array((np.ones(len(rows)), (rows["observation"], np.arange(len(rows)))))
+    by_row, boarded = slots.read(rows)
+    lags, totals = _lags(problem, network, observations, kind, timed & (adds @ boarded > 0))
     observed = counts.observed.copy()
     if timed.any():
-        adds = (np.ones(len(rows)), (rows["observation"], np.arange(len(rows))))
-        by_slot = (csr_array(adds) @ slots.read(rows[BY_TIME]))[np.flatnonzero(timed)].toarray()
+        by_slot = (adds @ by_row)[np.flatnonzero(timed)].toarray()
         chance = lags.by_slot(timed, slots.margin_s // SLOT_S + 1)
         first = np.isin(kind, _FIRST)[timed] & fitted[timed]
         beginning = by_slot[first if first.any() else fitted[timed]].sum(axis=0)
-        ours = (by_slot * _began_inside(chance, beginning, slots)).sum(axis=1)
-        by_clock = by_slot @ slots.inside
-        observed[timed] = ours * _ratio(observed[timed], by_clock, 1.0)
+        observed[timed] = (by_slot * _began_inside(chance, beginning, slots)).sum(axis=1)
     if pair is not None:
         lag_min = np.where(timed, 0, lags.share * lags.mean_min)
         whole = [totals[kind[side][0]] for side in pair]
         observed *= np.exp(lag_min * _rise(observed, lags.riders, lag_min, pair, whole, kind))
-    observed = observed.round(6)
-    if np.allclose(observed, counts.observed):
+    # Times are kept to three decimals, and that rounding is no reason to move a count.
+    observed = np.where(abs(observed - counts.observed) < 0.01, counts.observed, observed.round(3))
+    if (observed == counts.observed).all():
         return observations
     _report(kind[fitted], counts.observed[fitted], observed[fitted], timed[fitted], notes)
     error = _MOVED_ERROR * (observed - counts.observed)
@@ -123,9 +123,13 @@ def _levels_to_compare(
 
 
 def _lags(
-    problem: Problem, network: Network, observations: Observations, kind: np.ndarray
+    problem: Problem, network: Network, observations: Observations, kind: np.ndarray, boarded: Bools
 ) -> tuple[_Lags, dict[str, float]]:
-    """Return the counts' lags, and the modelled riders of each kind on the whole network."""
+    """Return the counts' lags, and the modelled riders of each kind on the whole network.
+
+    Of counts whose times are those at which their riders ``boarded``, only the lag before that is
+    left. It is taken to be that of all who board their lines.
+    """
     edges, matrix = network.edges, observations.counts.matrix
     gated = matrix.T @ (kind == "entries") > 0
     wait_min = network.options.wait_factor * edges["headway_min"].to_numpy(float)
@@ -137,9 +141,14 @@ def _lags(
     )
     sums = matrix @ on_edges
     riders = sums[:, :2].sum(axis=1)
+    line = np.append(pd.factorize(network.segments["line_id"])[0], -1)[edges["segment"]]
+    boards = (edges["kind"] == "board").to_numpy(bool)
+    of_line = pd.DataFrame(on_edges * boards[:, None]).groupby(line).transform("sum").to_numpy()
+    on_board = boarded & (kind != "boardings")
+    sums[on_board] = (matrix @ of_line)[on_board]
     # A count that no modelled rider crosses takes the lag of its kind.
-    usual = pd.DataFrame(sums).groupby(kind).transform("sum").to_numpy()
-    fresh, later, minutes, squares = np.where(riders[:, None] > 0, sums, usual).T
+    usual = pd.DataFrame(sums).groupby([kind, on_board]).transform("sum").to_numpy()
+    fresh, later, minutes, squares = np.where(sums.any(axis=1, keepdims=True), sums, usual).T
     mean = _ratio(minutes, later)
     lags = _Lags(riders, _ratio(later, fresh + later), mean, _ratio(squares, later) - mean**2)
     flow = pd.Series(on_edges[:, :2].sum(axis=1)).groupby(edges["kind"].map(KIND_OF_EDGE))
