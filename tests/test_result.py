@@ -4,11 +4,13 @@ import pickle
 import sys
 from dataclasses import replace
 
+import geopandas as gpd
 import pandas as pd
 import pytest
 
 import transit_od
 from tests.samples import COMMANDS, SPIESS_FLORIAN, TOWN, contents, result_of, run_python, town
+from transit_od.outputs import files
 from transit_od.result import TABLES
 
 LATER = json.dumps({"format_version": 4, "tables": []})
@@ -57,13 +59,38 @@ def test_no_card_id_reaches_an_output(tmp_path):
     assert "SECRET" not in "".join([*tables, json.dumps(result.summary)])
 
 
+def edited(name, change, reader=pd):
+    def spoil(folder):
+        path = folder / f"{name}.parquet"
+        change(reader.read_parquet(path)).to_parquet(path)
+
+    return spoil
+
+
+def without_key(key):
+    def spoil(folder):
+        summary = json.loads((folder / "summary.json").read_text())
+        del summary[key]
+        (folder / "summary.json").write_text(json.dumps(summary))
+
+    return spoil
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda folder: (folder / "summary.json").unlink(), "holds no result"),
-        (lambda folder: (folder / "summary.json").write_text(LATER), "version 3. Upgrade"),
+        (lambda folder: (folder / "summary.json").write_text(LATER), "version 4. Upgrade"),
         (lambda folder: (folder / "edges.parquet").unlink(), r"edges\.parquet is missing"),
         (lambda folder: (folder / "stops.parquet").write_text("?"), r"Cannot read .*stops"),
+        (lambda folder: (folder / "riders.parquet").write_text("?"), "riders.parquet cannot"),
+        (lambda folder: (folder / "summary.json").write_text("{"), "summary.json cannot"),
+        (without_key("window"), "summary.json lacks its 'window'"),
+        (edited("od", lambda t: t.drop(columns="cost_min")), "od.parquet has no .*'cost_min'"),
+        (edited("od", lambda t: t.astype({"estimate": str})), "od.parquet has other things"),
+        (edited("routes", lambda t: t), "routes.parquet has no column 'geometry'"),
+        (edited("places", lambda t: t.iloc[[0, 1, 0]]), "places.parquet repeats .* row 3"),
+        (edited("stops", lambda t: t[1:], gpd), "stops.parquet lacks the stop_id 'A'"),
     ],
 )
 def test_a_damaged_folder_is_explained(tmp_path, spoil, message):
@@ -71,6 +98,16 @@ def test_a_damaged_folder_is_explained(tmp_path, spoil, message):
     spoil(tmp_path)
     with pytest.raises(transit_od.InputError, match=message):
         transit_od.open_result(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["", "od.parquet"])
+def test_a_later_format_is_refused_as_an_input_too(tmp_path, monkeypatch, name):
+    with monkeypatch.context() as later:
+        later.setattr(files, "FORMAT_VERSION", 4)
+        result = result_of("assign")
+        replace(result, summary=result.summary | {"format_version": 4}).write(tmp_path)
+    with pytest.raises(transit_od.InputError, match=r"version 4\. Upgrade"):
+        transit_od.update(SPIESS_FLORIAN, reference=tmp_path / name)
 
 
 def test_a_result_shows_itself():

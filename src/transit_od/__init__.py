@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from transit_od.api import (
         assign,
         build_network,
+        combine,
         compare,
         demo,
         generate,
@@ -36,6 +37,7 @@ __all__ = [
     "TransitODError",
     "assign",
     "build_network",
+    "combine",
     "compare",
     "demo",
     "generate",

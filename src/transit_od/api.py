@@ -18,14 +18,14 @@ from typing import Any
 from transit_od.errors import InputError
 from transit_od.notes import Notes, logger
 from transit_od.options import commands
-from transit_od.options.fields import PathLike
+from transit_od.options.fields import PathLike, Source, several
 from transit_od.options.run import RunOptions
 from transit_od.options.signatures import takes
 from transit_od.options.spelling import spelled_errors
 from transit_od.outputs.files import parquet_bytes, tidy
 from transit_od.outputs.folder import file_hash
 from transit_od.pipeline.findings import Findings
-from transit_od.pipeline.running import carry_out, limited_threads, on_network, prepare
+from transit_od.pipeline.running import carry_out, limited_threads, on_network, on_results, prepare
 from transit_od.result import Result, open_result, write_result
 from transit_od.scenario import sample_folder
 
@@ -71,6 +71,17 @@ class _MatchCounts(_OnNetwork, commands.MatchCounts): ...
 class _Compare(commands.Compare):
     before: PathLike | Result
     after: PathLike | Result
+
+
+def _combine(
+    *results: PathLike | Result,
+    out: PathLike | None = None,
+    threads: int | None = None,
+    geopackage: bool = False,
+    desire_lines: int = commands.Combine.desire_lines,
+    districts: Source | None = None,
+) -> None:
+    """Declare the arguments of :func:`combine`: a dataclass cannot take any number of results."""
 
 
 @dataclass(frozen=True)
@@ -166,7 +177,22 @@ def compare(before: Any, after: Any, **options: Any) -> Result:
     plan = prepare("compare", None, options, sources={"before": [before], "after": [after]})
     from transit_od.pipeline.compare import compare as work
 
-    return carry_out(plan, lambda settings, notes: work(first, second, settings, notes))
+    return on_results(plan, lambda settings, notes: work(first, second, settings, notes))
+
+
+@takes(_combine)
+def combine(*results: Any, **options: Any) -> Result:
+    """Add up results, or their folders, whose windows do not overlap: a day from its periods.
+
+    Each is one of :func:`update`, :func:`assign` or this function. Trips, loads and service are
+    added up, and journey times are averaged over the trips.
+    """
+    results = several(results[0]) if len(results) == 1 else results
+    parts = [r if isinstance(r, Result) else open_result(r) for r in results]
+    plan = prepare("combine", None, options, sources={"results": results})
+    from transit_od.pipeline.combine import combine as work
+
+    return on_results(plan, lambda settings, notes: work(parts, settings, notes))
 
 
 @takes(commands.Generate)

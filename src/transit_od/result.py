@@ -19,9 +19,10 @@ from transit_od.options.run import MATRIX_SUFFIXES
 from transit_od.options.spelling import spelled, spelled_errors
 from transit_od.outputs import files, select_link
 from transit_od.outputs.digest import digest
-from transit_od.outputs.folder import SUMMARY, writing
+from transit_od.outputs.folder import SUMMARY, listed_files, writing
 from transit_od.outputs.od import places_without_trips
-from transit_od.outputs.summary import FORMAT_VERSION, input_paths, to_json
+from transit_od.outputs.summary import check_format, input_paths, to_json
+from transit_od.outputs.tables import check_summary, check_tables, damaged
 from transit_od.progress import step
 from transit_od.window import parse_window
 
@@ -38,6 +39,7 @@ _IN_MEMORY_BYTES = 200_000_000
 _GEOPACKAGE = (
     *("stops", "segments", "route_segments", "routes", "zones", "desire_lines"),
     *("trip_ends", "next_counts", "od", "counts", "rides", "transfers"),
+    *("district_od", "ridership", "groups"),
 )
 
 
@@ -81,8 +83,8 @@ class Result:
         What to count next, best first.
     rides, transfers
         Where each route's riders get on and off, and where they change to another.
-    counted_rides
-        The rides that single vehicle trips' counts tell of.
+    vehicle_counts
+        The ons and offs of single vehicle trips, from which an update learns rides.
     district_od
         The matrix, added up by district.
     ridership
@@ -111,7 +113,7 @@ class Result:
     next_counts: gpd.GeoDataFrame | None = None
     rides: pd.DataFrame | None = None
     transfers: pd.DataFrame | None = None
-    counted_rides: pd.DataFrame | None = None
+    vehicle_counts: pd.DataFrame | None = None
     district_od: pd.DataFrame | None = None
     ridership: pd.DataFrame | None = None
     groups: pd.DataFrame | None = None
@@ -151,27 +153,31 @@ class Result:
         to_stop_id: str | None = None,
         route_id: str | None = None,
     ) -> pd.DataFrame:
-        """Return who rides some segments: those named, or those between two stops.
+        """Return who rides some segments: those named, those between two stops, or a route's.
 
         Returns
         -------
         DataFrame
-            ``origin``, ``destination``, ``flow`` (passengers, added up over the segments),
-            ``estimate`` and ``proportion``, largest flow first. It is a GeoDataFrame of desire
-            lines where the result has a map.
+            ``origin``, ``destination``, ``flow``, ``estimate`` and ``proportion``, largest flow
+            first. ``flow`` is added up over the segments; for a route alone, it counts each ride
+            once. It is a GeoDataFrame of desire lines where the result has a map.
         """
         if self.od is None or self.segments is None or "comparison" in self.summary:
-            raise InputError("This result has no flows. Use one of update, assign or solve.")
+            raise InputError(
+                "This result has no flows. Use one of update, assign, combine or solve."
+            )
         ids = list(segment_id) if pd.api.types.is_list_like(segment_id) else [str(segment_id)]
         chosen = select_link.choose_segments(
             self.segments, ids, from_stop_id=from_stop_id, to_stop_id=to_stop_id, route_id=route_id
         )
-        riders = files.tidy(select_link.riders_on(chosen, self._flows(), self.od))
-        if self.places is None:
-            return riders
-        from transit_od.outputs.layers import with_lines
+        whole_route = not ids and from_stop_id is None and to_stop_id is None
+        once = whole_route and {"line_id", "position"} <= set(chosen)
+        riders = select_link.riders_on(chosen, self._flows(), self.od, once=once)
+        if self.places is not None:
+            from transit_od.outputs.layers import labelled, with_lines
 
-        return with_lines(riders, self.places)
+            riders = labelled(with_lines(riders, self.places), self.stops, self.routes)
+        return files.tidy(riders)
 
     def to_networkx(self, *, walks: bool = False) -> nx.MultiDiGraph:
         """Return the line-segment multigraph, with the layers' columns as attributes."""
@@ -235,19 +241,24 @@ def open_result(folder: str | os.PathLike[str]) -> Result:
     folder = Path(folder).expanduser()
     try:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
-        version, names = summary["format_version"], summary["tables"]
+        version = summary["format_version"]
     except (OSError, ValueError, KeyError, TypeError) as error:
+        if (folder / SUMMARY).is_file() and SUMMARY in listed_files(folder):
+            raise damaged(folder / SUMMARY, "cannot be read as a summary") from error
         raise InputError(
             f"{folder} holds no result: it has no {SUMMARY} of one. Give the --out of a run, or "
             "one of the folders in runs/ of a batch."
         ) from error
-    if version not in range(1, FORMAT_VERSION + 1):
-        raise InputError(f"{folder} has format version {version}. Upgrade transit-od to open it.")
-    paths = {name: folder / f"{name}.parquet" for name in names}
+    check_format(version, folder)
+    if summary.get("command") == "batch":
+        raise InputError(f"{folder} holds a batch. Give one of its folders in runs/ or days/.")
+    check_summary(summary, folder)
+    paths = {name: folder / f"{name}.parquet" for name in summary["tables"]}
     for path in paths.values():
         if not path.is_file():
             raise InputError(f"{path} is missing from its result. Run the command again.")
     tables = {name: files.read_parquet(path) for name, path in paths.items() if name in TABLES}
+    check_tables(tables, summary["command"], folder)
     packed = {name: _contents(path) for name, path in paths.items() if name not in TABLES}
     extras = extra_files(summary["command"], summary["options"], synthetic=False)
     stored = {
@@ -276,9 +287,10 @@ def extra_files(command: str, options: Mapping[str, Any], synthetic: bool) -> di
 def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = None) -> Path:
     """Write a result's folder, with ``copies`` of files for the user to keep."""
     summary = result.summary
-    if "comparison" in summary and out.resolve() in map(Path.resolve, input_paths(summary)):
+    of_results = summary["command"] in ("compare", "combine")
+    if of_results and out.resolve() in map(Path.resolve, input_paths(summary)):
         raise InputError(
-            f"{out} holds one of the two results, which would be lost. Give another --out."
+            f"{out} holds one of the results, which would be lost. Give another --out."
         )
     synthetic = bool(summary.get("synthetic_reference"))
     tables = {name: table for name in TABLES if (table := getattr(result, name)) is not None}
@@ -321,6 +333,13 @@ def _write_matrix(result: Result, path: Path, synthetic: bool) -> None:
 
 def _contents(path: Path) -> pa.Buffer:
     """Return a file's bytes as they are now, even if a later run replaces the file."""
+    try:
+        columns = pq.read_schema(path).names
+    except (OSError, pa.ArrowException) as error:
+        raise damaged(path, "cannot be read") from error
+    flow = "proportion" if "proportion" in columns else "flow"
+    for column in sorted({"origin", "destination", "segment_id", flow}.difference(columns)):
+        raise damaged(path, f"has no column {column!r}")
     if path.stat().st_size <= _IN_MEMORY_BYTES:
         return pa.py_buffer(path.read_bytes())
     return pa.memory_map(str(path)).read_buffer()

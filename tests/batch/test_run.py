@@ -91,6 +91,8 @@ counts = ["{window}/{date}.csv"]
         ("[scenario]\nepsilon = 0", r"\[\[scenario\]\]"),
         ("[[scenario]]\ndates = []", "has no date"),
         ("date = 2025-03-01", "both date and dates"),
+        ('months = ["2025-03"]', "both dates and months"),
+        ('[[scenario]]\nmonths = ["2025-13"]', "2025-13 is no month"),
     ],
 )
 def test_a_mistake_in_the_file_stops_the_batch_before_it_starts(tmp_path, extra, message):

@@ -14,7 +14,7 @@ import pytest
 import shapely
 
 from tests.samples import town
-from transit_od.outputs.files import parquet_bytes, write_geopackage
+from transit_od.outputs.files import parquet_bytes, read_parquet, write_geopackage
 
 LAYERS = {
     "stops": "Point",
@@ -71,6 +71,21 @@ def test_a_layer_without_rows_is_geoparquet_too():
     assert check_geoparquet(pq.ParquetFile(pa.BufferReader(empty))) == []
 
 
+def test_a_missing_geometry_has_no_box():
+    layer = gpd.GeoDataFrame(geometry=[None, shapely.Point(1, 2)], crs=4326)
+    boxes = pq.read_table(pa.BufferReader(parquet_bytes(layer, synthetic=False)))["bbox"]
+    assert boxes.to_pylist() == [None, {"xmin": 1, "ymin": 2, "xmax": 1, "ymax": 2}]
+
+
+def test_a_line_is_cut_at_the_180th_meridian_and_read_back_whole(tmp_path):
+    line, path = shapely.LineString([(179, 0), (183, 4)]), tmp_path / "segments.parquet"
+    path.write_bytes(parquet_bytes(gpd.GeoDataFrame(geometry=[line], crs=4326), synthetic=False))
+    assert check_geoparquet(pq.ParquetFile(path)) == ["MultiLineString"]
+    halves = [[(179, 0), (180, 1)], [(-180, 1), (-177, 4)]]
+    assert gpd.read_parquet(path).geometry[0] == shapely.MultiLineString(halves)
+    assert read_parquet(path).geometry[0].simplify(0) == line
+
+
 def test_the_covering_box_filters_rows(folder):
     stops = town().stops
     west, south, east, north = stops.total_bounds
@@ -82,7 +97,7 @@ def test_the_covering_box_filters_rows(folder):
 
 def test_the_geopackage_has_every_layer_with_its_type_and_crs(folder):
     path = folder / "layers.gpkg"
-    others = {"next_counts": "Unknown", "od": None, "counts": None}  # The first has mixed shapes.
+    others = {"next_counts": "Unknown", **dict.fromkeys(("od", "counts", "rides", "transfers"))}
     assert dict(map(tuple, pyogrio.list_layers(path))) == LAYERS | others
     for name in LAYERS:
         layer, ours = gpd.read_file(path, layer=name), getattr(town(), name)

@@ -76,6 +76,35 @@ def test_routes_have_boardings_peak_load_and_distance(branching):
     assert route["passenger_km_before"] == pytest.approx(90 + 35, rel=0.01)
 
 
+def test_routes_have_their_service_and_mean_ride(branching):
+    route = branching.routes.set_index("route_id").loc["R"]
+    assert route["vehicle_hours"] == pytest.approx((10 + 10 + 7) / 60)
+    assert route["vehicle_km"] == pytest.approx(2 + 2 + 1, rel=0.01)
+    assert route["mean_ride_km"] == pytest.approx(125 / 95, rel=0.01)
+
+
+def test_a_peak_load_counts_the_expresses_that_pass(tmp_path):
+    trips = {
+        "R/local": "A 07:00, B 07:10, C 07:20, D 07:30",
+        "R/express": "A 07:30, D 07:35",
+        "R/another": "A 08:30, D 08:35",
+    }
+    feed = write(tmp_path / "feed.zip", tables(trips))
+    result = transit_od.assign(gtfs=feed, demand=matrix(A_D=60, B_C=30, A_B=10), **WHEN)
+    (route,) = result.routes.itertuples()
+    assert result.route_segments["load_after"].max() <= 60
+    assert (route.peak_load_after, route.peak_load_per_vehicle) == pytest.approx((90, 30))
+    assert (route.peak_from_stop_id, route.peak_to_stop_name) == ("B", "C Street")
+
+
+def test_layers_need_no_join_for_names_and_changes():
+    result = town()
+    names, link = result.stops.set_index("stop_id")["stop_name"], result.route_segments.iloc[7]
+    assert link["to_stop_name"] == names[link["to_stop_id"]]
+    assert link["load_change"] == link["load_after"] - link["load_before"] != 0
+    assert "boardings_change" in result.stops.columns.intersection(result.routes.columns)
+
+
 def test_every_cell_appears_with_its_status_and_unseen_share(branching):
     od = branching.od
     assert od["status"].tolist() == ["updated"] * 4 + ["same_place", "unreachable"]

@@ -22,6 +22,12 @@ def test_the_riders_of_a_segment_add_up_to_its_load():
         assert set(found.geom_type) == {"LineString"}
 
 
+def test_a_route_alone_counts_each_of_its_riders_once():
+    for route in town().routes.nlargest(2, "boardings_after").itertuples():
+        found = town().select_link(route_id=route.route_id)
+        assert found["flow"].sum() == pytest.approx(route.boardings_after, rel=1e-3)
+
+
 @pytest.mark.parametrize("in_full", [False, True])
 def test_a_stored_result_gives_the_fresh_ones_answer(tmp_path, in_full):
     fresh = transit_od.update(WU_LAM, write_proportions=in_full, out=tmp_path)

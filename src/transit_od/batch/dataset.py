@@ -2,24 +2,23 @@
 
 import os
 import shutil
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from transit_od.batch.job import Row
 from transit_od.outputs.files import parquet_bytes, tidy
 from transit_od.outputs.folder import SUMMARY, writing
 from transit_od.outputs.summary import to_json
 
-INDEX = "index.parquet"
+INDEX, RIDERSHIP, REPORT = "index.parquet", "ridership.parquet", "report.html"
 _DATASETS = (
     *("od", "stops", "segments", "route_segments", "routes", "counts"),
     *("zones", "desire_lines", "proportions", "trip_ends", "next_counts"),
+    *("rides", "transfers", "district_od"),
 )
 INDEX_COLUMNS = {
-    **dict.fromkeys(("scenario", "date", "window", "outcome", "error"), object),
+    **dict.fromkeys(("scenario", "date", "month", "window", "outcome", "error"), object),
     "exit_code": int,
     **dict.fromkeys(("folder", "status"), object),
     **dict.fromkeys(("objective", "gap", "epsilon", "trips_reference", "trips_estimate"), float),
@@ -31,8 +30,9 @@ INDEX_COLUMNS = {
 }
 
 
-def write_dataset(out: Path, rows: Sequence[Row], summary: dict[str, Any]) -> pd.DataFrame:
-    """Write the index, the summary and a dataset of each table, and return the index."""
+def write_dataset(out: Path, summary: dict[str, Any], ridership: pd.DataFrame) -> pd.DataFrame:
+    """Write a batch's own files and a dataset of each table, and return the index."""
+    rows, ridership = summary["scenarios"], tidy(ridership)
     index = tidy(pd.DataFrame(list(rows), columns=list(INDEX_COLUMNS)).astype(INDEX_COLUMNS))
     with writing(out) as folder:
         for row in (row for row in rows if row["outcome"] != "failed"):
@@ -43,6 +43,7 @@ def write_dataset(out: Path, rows: Sequence[Row], summary: dict[str, Any]) -> pd
                     _share(table, folder / name / partition / "part-0.parquet")
         synthetic = bool(index["synthetic_reference"].any())
         (folder / INDEX).write_bytes(parquet_bytes(index, synthetic))
+        (folder / RIDERSHIP).write_bytes(parquet_bytes(ridership, synthetic))
         (folder / SUMMARY).write_text(to_json(summary), encoding="utf-8")
     index.attrs["out"] = str(out)
     return index

@@ -9,11 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from transit_od.batch.dataset import INDEX, write_dataset
+from transit_od.batch.dataset import INDEX, REPORT, RIDERSHIP, write_dataset
+from transit_od.batch.days import combine_days, read_summary, ridership, warn_of_shared_counts
 from transit_od.batch.job import Row, failed_row, run_job
+from transit_od.batch.months import on_ordinary_days
 from transit_od.batch.plan import Job, read_batch
 from transit_od.errors import InputError
-from transit_od.notes import logger
+from transit_od.notes import Notes, logger
 from transit_od.options.commands import Update
 from transit_od.options.counts import CountOptions
 from transit_od.options.fields import PathLike
@@ -63,12 +65,12 @@ def run_batch(
     if target is None:
         raise InputError("batch needs --out. Give it as an option or in the batch file.")
     folder = Path(target).expanduser().absolute()
-    check_folder(folder, (INDEX, SUMMARY))
+    check_folder(folder, (INDEX, RIDERSHIP, REPORT, SUMMARY))
     check_folder(folder / "runs", ())
     inputs = describe_inputs({"batch": [batch]}, CountOptions())
     summary = provenance("batch", {**options, "out": folder}, inputs)
 
-    rows = {}
+    rows, jobs = {}, list(on_ordinary_days(jobs))
     finished = _here(jobs, folder) if scheduler is None else _on_dask(jobs, folder, scheduler)
     with step("Running the scenarios", len(jobs)) as advance, closing(finished):
         for row in finished:
@@ -81,8 +83,17 @@ def run_batch(
     ordered = [rows[job.name] for job in jobs]
     outcomes = [row["outcome"] for row in ordered]
     summary |= {outcome: outcomes.count(outcome) for outcome in ("done", "skipped", "failed")}
-    summary |= {"scenarios": ordered, "timings": {"total": time.perf_counter() - started}}
-    return write_dataset(folder, ordered, summary)
+    runs, notes = list(zip(jobs, ordered, strict=True)), Notes()
+    warn_of_shared_counts(runs, folder, notes)
+    agencies = (read_summary(folder, row)["agency"] for row in ordered if "folder" in row)
+    summary |= {
+        "agency": next(agencies, None),
+        "scenarios": ordered,
+        "days": combine_days(runs, folder, notes),
+        "warnings": notes.warnings,
+        "timings": {"total": time.perf_counter() - started},
+    }
+    return write_dataset(folder, summary, ridership(runs, folder))
 
 
 def _here(jobs: Sequence[Job], out: Path) -> Generator[Row, None, None]:

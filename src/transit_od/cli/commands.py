@@ -75,9 +75,9 @@ def _run(name: str, function: str, scenario: str | None, values: Any, *inputs: s
 
 
 def _written(summary: dict[str, Any], out: Any) -> Shown:
-    report = (
-        f"; open {Path(out, 'report.html')}" if summary["command"] in ("update", "compare") else ""
-    )
+    from transit_od.result import REPORTED
+
+    report = f"; open {Path(out, 'report.html')}" if summary["command"] in REPORTED else ""
     return Shown(summary, f"{digest(summary)}\n{'Written':<10}{out}{report}")
 
 
@@ -135,6 +135,15 @@ def compare(before: str, after: str, **values: Any) -> Shown:
     return _run("compare", "compare", None, values, before, after)
 
 
+@command("combine", click.Argument(["results"], nargs=-1, required=True), *flags_of("combine"))
+def combine(results: tuple[str, ...], **values: Any) -> Shown:
+    """Add up the results of windows that do not overlap: a day from its periods.
+
+    RESULTS are output folders of update, assign or combine.
+    """
+    return _run("combine", "combine", None, values, *results)
+
+
 @command("solve", click.Argument(["problem_dir"]), _SCENARIO, *flags_of("solve"))
 def solve(problem_dir: str, scenario: str | None, **values: Any) -> Shown:
     """Solve the model alone, on proportions from any assignment.
@@ -172,7 +181,7 @@ def study(out: str, threads: int | None, quick: bool) -> Shown:
     ),
 )
 def batch(batch_file: str, out: str | None, scheduler: str | None, **values: Any) -> Shown:
-    """Run many dates and windows into one partitioned dataset.
+    """Run many dates or months, and windows, into one dataset with one report.
 
     One failure does not stop the others, and a rerun skips what is done and unchanged.
     """
@@ -181,7 +190,8 @@ def batch(batch_file: str, out: str | None, scheduler: str | None, **values: Any
     summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8"))
     lines = [f"{row['outcome']:<10}{row['scenario']}" for row in summary["scenarios"]]
     totals = ", ".join(f"{summary[outcome]} {outcome}" for outcome in ("done", "skipped", "failed"))
-    lines.append(f"{plural(len(index), 'scenario')}: {totals}. See {folder / 'index.parquet'}")
+    lines += [f"{'combined':<10}{day['folder']}" for day in summary["days"]]
+    lines.append(f"{plural(len(index), 'scenario')}: {totals}. Open {folder / 'report.html'}")
     return Shown(summary, "\n".join(lines), SOME_FAILED if summary["failed"] else 0)
 
 
@@ -191,7 +201,7 @@ def batch(batch_file: str, out: str | None, scheduler: str | None, **values: Any
     Flag(["--segment"], "Link", multiple=True, metavar="ID", help="A segment. May be repeated."),
     Flag(["--from-stop"], "Link", metavar="ID", help="The segments that leave this stop."),
     Flag(["--to-stop"], "Link", metavar="ID", help="The segments that reach this stop."),
-    Flag(["--route"], "Link", metavar="ID", help="Only this route's segments."),
+    Flag(["--route"], "Link", metavar="ID", help="Only this route's; alone, all its riders."),
     Flag(["--out"], "Output", metavar="FILE", help="Write a new .csv, .parquet or .gpkg file."),
 )
 def select_link(
@@ -202,7 +212,7 @@ def select_link(
     route: str | None,
     out: str | None,
 ) -> Shown:
-    """List who rides a segment, in the result of update, assign or solve."""
+    """List who rides a segment or a route, in the result of update, assign, combine or solve."""
     from transit_od.cli.export import export_table
     from transit_od.outputs.summary import plain
 

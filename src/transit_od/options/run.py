@@ -152,6 +152,11 @@ class LayerOutputs:
 @dataclass(frozen=True, kw_only=True)
 class PairOutputs(LayerOutputs):
     desire_lines: int = option(10_000, "Draw the N largest pairs as desire lines.", metavar="N")
+    districts: Source | None = option(
+        None,
+        "Add the matrix up by these polygons, or by a table of zone_id or stop_id and district.",
+        **_FILE,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,9 +4,11 @@ import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from transit_od.errors import InputError
@@ -39,21 +41,30 @@ def parquet_metadata(synthetic: bool) -> dict[str, str]:
     return {_METADATA_KEY: json.dumps(facts)}
 
 
+def stored_facts(path: Path) -> dict[str, Any]:
+    """Return what a file says of the run that wrote it: nothing, if it is no table of a result."""
+    try:
+        return dict(json.loads(pq.read_metadata(path).metadata[_METADATA_KEY.encode()]))
+    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
+        return {}
+
+
 def is_synthetic(path: Path) -> bool:
     """Tell whether a file is a table of a result that began with a synthetic reference."""
-    try:
-        facts = pq.read_metadata(path).metadata[_METADATA_KEY.encode()]
-        return bool(json.loads(facts)["synthetic_reference"])
-    except (OSError, ValueError, KeyError, TypeError, pa.ArrowException):
-        return False
+    return bool(stored_facts(path).get("synthetic_reference"))
 
 
 def parquet_bytes(frame: pd.DataFrame, synthetic: bool) -> pa.Buffer:
     """Return a table as Parquet; a layer as GeoParquet 1.1 with a covering bounding box."""
     if is_layer(frame):
-        plain = pa.BufferOutputStream()
+        from transit_od.outputs.antimeridian import cut
+
+        plain, frame = pa.BufferOutputStream(), cut(frame)
         frame.to_parquet(plain, index=False, schema_version="1.1.0", write_covering_bbox=True)
         table = pq.read_table(pa.BufferReader(plain.getvalue()))
+        # GeoPandas gives a missing geometry a box of NaN, where the standard wants none.
+        boxes = pc.if_else(pc.is_valid(table["geometry"]), table["bbox"], None)
+        table = table.set_column(table.schema.get_field_index("bbox"), "bbox", boxes)
     else:
         table = pa.Table.from_pandas(frame, preserve_index=False)
     table = table.replace_schema_metadata(table.schema.metadata | parquet_metadata(synthetic))
@@ -69,8 +80,11 @@ def read_parquet(path: Path) -> pd.DataFrame:
             return pq.ParquetFile(path).read().to_pandas()
         import geopandas as gpd
 
-        return gpd.read_parquet(path, partitioning=None)
-    except (OSError, pa.ArrowException) as error:
+        from transit_od.outputs.antimeridian import rejoined
+
+        layer = gpd.read_parquet(path, partitioning=None)
+        return layer if path.stem == "routes" else rejoined(layer)
+    except (OSError, ValueError, KeyError, pa.ArrowException) as error:
         raise InputError(f"Cannot read {path}: {error}. Run the command again.") from error
 
 
@@ -88,8 +102,11 @@ def write_geopackage(tables: Mapping[str, pd.DataFrame], path: Path, synthetic: 
     """Write layers, and tables without geometry, to one GeoPackage."""
     import pyogrio
 
+    from transit_od.outputs.antimeridian import cut
+
     metadata = {"synthetic_reference": str(synthetic).lower()}
-    for name, frame in tables.items():
+    for name, table in tables.items():
+        frame = cut(table) if is_layer(table) else table
         kinds = set(frame.geom_type.dropna()) if is_layer(frame) else set()
         pyogrio.write_dataframe(
             frame,

@@ -12,11 +12,17 @@ from transit_od.arrays import Floats, Ints
 from transit_od.network.model import Network
 from transit_od.outputs.counts import Observations
 from transit_od.outputs.files import WGS84
+from transit_od.outputs.sections import peak_loads
+from transit_od.outputs.tables import KEYS
 
 Stages = Mapping[str, Floats]
 """A value of each edge, under ``before`` and ``after``; empty for a network without flows."""
 
-_LINK = ["route_id", "direction_id", "from_stop_id", "to_stop_id"]
+_LINK = KEYS["route_segments"]
+_STOP_NAMES = {
+    **{f"{end}_stop_id": f"{end}_stop_name" for end in ("from", "to", "peak_from", "peak_to")},
+    **{place: f"{place}_name" for place in ("origin", "destination", "place")},
+}
 _STOP_FLOWS = {
     "boardings": "board",
     "alightings": "alight",
@@ -32,17 +38,76 @@ def network_layers(
     segments = network.segments.assign(
         **{f"load_{stage}": flow[: len(network.segments)] for stage, flow in flows.items()}
     )
-    link = segments.groupby(_LINK, dropna=False, sort=False).ngroup().to_numpy()
-    links = _route_segments(segments, link, flows)
+    links = route_segment_layer(segments)
     if observations is not None:
-        links["observed"], links["role"] = _exact_counts(link, observations)
+        links["observed"], links["role"] = _exact_counts(_link(segments), observations)
+    boards = network.edges[network.edges["kind"] == "board"]
+    boarded = segments["route_id"].to_numpy()[boards["segment"]]
+    boardings = {f"boardings_{stage}": flow[boards.index] for stage, flow in flows.items()}
+    routes = network.routes.join(
+        pd.DataFrame(boardings, boarded).groupby(level=0).sum(), "route_id"
+    )
     return {
         "stops": _stops(network, flows, transfers),
         "segments": segments,
         "route_segments": links,
-        "routes": _routes(network, links, flows),
+        "routes": route_layer(routes.fillna(dict.fromkeys(boardings, 0.0)), segments, links),
         "places": network.places,
     }
+
+
+def route_segment_layer(segments: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """Add up each route's lines between the same two stops. The most frequent gives the path."""
+    link, trips = _link(segments), segments["trips"].to_numpy(float)
+    busiest = pd.Series(trips).groupby(link).idxmax().to_numpy()
+    links = segments.loc[busiest, [*_LINK, "length_km", "geometry"]].reset_index(drop=True)
+    frequency = np.bincount(link, 1 / segments["headway_min"].fillna(np.inf).to_numpy())
+    weight = np.where(frequency[link] > 0, trips, 1)  # With no departure, each line counts alike.
+    minutes = segments["travel_time_min"].to_numpy()
+    links["trips"] = np.bincount(link, trips)
+    links["headway_min"] = 1 / np.where(frequency > 0, frequency, np.nan)
+    links["travel_time_min"] = np.bincount(link, weight * minutes) / np.bincount(link, weight)
+    for column in segments.columns.intersection(["load_before", "load_after", "capacity"]):
+        links[column] = np.bincount(link, segments[column])
+    return links
+
+
+def route_layer(
+    routes: pd.DataFrame, segments: pd.DataFrame, links: gpd.GeoDataFrame
+) -> gpd.GeoDataFrame:
+    """Give routes, which may have their boardings, all that follows from their segments."""
+    km, trips, route = segments["length_km"], segments["trips"], segments["route_id"]
+    hours = (segments["travel_time_min"] + segments.get("dwell_min", 0)) / 60  # Format 1 has none.
+    totals = pd.DataFrame({"vehicle_hours": trips * hours, "vehicle_km": trips * km})
+    routes = routes.join(totals.groupby(route).sum(), "route_id")
+    if "load_after" in segments:
+        ridden = {f"passenger_km_{s}": segments[f"load_{s}"] * km for s in ("before", "after")}
+        routes = routes.join(pd.DataFrame(ridden).groupby(route).sum(), "route_id")
+        boardings = routes["boardings_after"]
+        routes["mean_ride_km"] = routes["passenger_km_after"] / boardings.where(boardings > 0)
+        routes = routes.join(peak_loads(segments), "route_id")
+    of_link = pd.Index(routes["route_id"]).get_indexer(links["route_id"])
+    order = np.argsort(of_link, kind="stable")
+    paths = shapely.multilinestrings(links.geometry.to_numpy()[order], indices=of_link[order])
+    return gpd.GeoDataFrame(routes, geometry=paths, crs=WGS84)
+
+
+def labelled(layer: pd.DataFrame, stops: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
+    """Add what a map would need a join or a formula for: names, and each figure's change."""
+    stop_names = stops.set_index("stop_id")["stop_name"]
+    added = {
+        name: layer[column].map(stop_names)
+        for column, name in _STOP_NAMES.items()
+        if column in layer
+    }
+    if "from_stop_id" in layer:
+        added["route_short_name"] = layer["route_id"].map(
+            routes.set_index("route_id")["route_short_name"]
+        )
+    for name in (c.removesuffix("_after") for c in layer.columns if c.endswith("_after")):
+        if f"{name}_before" in layer and layer[f"{name}_after"].dtype.kind == "f":
+            added[f"{name}_change"] = layer[f"{name}_after"] - layer[f"{name}_before"]
+    return layer.assign(**added)
 
 
 def zone_layer(zones: gpd.GeoDataFrame, od: pd.DataFrame | None) -> gpd.GeoDataFrame:
@@ -70,6 +135,7 @@ def with_lines(pairs: pd.DataFrame, places: pd.DataFrame) -> gpd.GeoDataFrame:
     """Give each pair a straight line from its origin to its destination."""
     points = places.set_index("place")[["lon", "lat"]]
     ends = [points.loc[pairs[end]].to_numpy(float) for end in ("origin", "destination")]
+    ends[1] = ends[1] - [360, 0] * np.round((ends[1] - ends[0]) / 360)  # The short way round.
     lines = shapely.linestrings(np.stack(ends, axis=1)) if len(pairs) else []
     return gpd.GeoDataFrame(pairs.reset_index(drop=True), geometry=lines, crs=WGS84)
 
@@ -81,24 +147,13 @@ def _stops(network: Network, flows: Stages, transfers: Stages) -> gpd.GeoDataFra
     for name, (kind, stages) in (measures | {"transfers": ("board", transfers)}).items():
         own = (edges["kind"] == kind).to_numpy()
         for stage, flow in stages.items():
-            stops[f"{name}_{stage}"] = _totals(stop[own], flow[own], len(stops))
+            stops[f"{name}_{stage}"] = np.bincount(stop[own], flow[own], len(stops)).astype(float)
     return stops
 
 
-def _route_segments(segments: gpd.GeoDataFrame, link: Ints, flows: Stages) -> gpd.GeoDataFrame:
-    """Add up each route's lines. The line with the most trips gives the path."""
-    trips = segments["trips"].to_numpy(float)
-    busiest = pd.Series(trips).groupby(link).idxmax().to_numpy()
-    links = segments.loc[busiest, [*_LINK, "length_km", "geometry"]].reset_index(drop=True)
-    frequency = np.bincount(link, 1 / segments["headway_min"].fillna(np.inf).to_numpy())
-    weight = np.where(frequency[link] > 0, trips, 1)  # With no departure, each line counts alike.
-    minutes = segments["travel_time_min"].to_numpy()
-    links["trips"] = np.bincount(link, trips)
-    links["headway_min"] = 1 / np.where(frequency > 0, frequency, np.nan)
-    links["travel_time_min"] = np.bincount(link, weight * minutes) / np.bincount(link, weight)
-    for stage in flows:
-        links[f"load_{stage}"] = np.bincount(link, segments[f"load_{stage}"])
-    return links
+def _link(segments: pd.DataFrame) -> Ints:
+    """Return each segment's row in the route segments."""
+    return segments.groupby(_LINK, dropna=False, sort=False).ngroup().to_numpy()
 
 
 def _exact_counts(link: Ints, observations: Observations) -> tuple[pd.Series, pd.Series]:
@@ -116,23 +171,3 @@ def _exact_counts(link: Ints, observations: Observations) -> tuple[pd.Series, pd
     found = found.sort_values("role", kind="stable")  # A fitted count comes first.
     found = found[~found.index.duplicated()].reindex(range(len(size)))
     return found["observed"], found["role"]
-
-
-def _routes(network: Network, links: gpd.GeoDataFrame, flows: Stages) -> gpd.GeoDataFrame:
-    routes, segments, edges = network.routes.copy(), network.segments, network.edges
-    ids = pd.Index(routes["route_id"])
-    of_link, of_segment = ids.get_indexer(links["route_id"]), ids.get_indexer(segments["route_id"])
-    boards = (edges["kind"] == "board").to_numpy()
-    of_boarding = of_segment[edges["segment"].to_numpy()[boards]]
-    for stage, flow in flows.items():
-        distance = flow[: len(segments)] * segments["length_km"].to_numpy()
-        routes[f"boardings_{stage}"] = _totals(of_boarding, flow[boards], len(ids))
-        routes[f"peak_load_{stage}"] = links[f"load_{stage}"].groupby(of_link).max()
-        routes[f"passenger_km_{stage}"] = _totals(of_segment, distance, len(ids))
-    order = np.argsort(of_link, kind="stable")
-    paths = shapely.multilinestrings(links.geometry.to_numpy()[order], indices=of_link[order])
-    return gpd.GeoDataFrame(routes, geometry=paths, crs=WGS84)
-
-
-def _totals(group: Ints, values: Floats, size: int) -> Floats:
-    return np.bincount(group, values, minlength=size).astype(float)

@@ -1,7 +1,8 @@
-"""Who rides a segment."""
+"""Who rides a segment, or a route."""
 
 import difflib
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import pandas as pd
 import pyarrow as pa
@@ -9,19 +10,24 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from transit_od.errors import InputError
+from transit_od.outputs.files import parquet_metadata
 
 _COLUMNS = ["origin", "destination", "segment_id", "flow"]
+_PAIR = _COLUMNS[:2]
+_SCHEMA = pa.schema(zip(_COLUMNS, [pa.string()] * 3 + [pa.float64()], strict=True))
 
 
 def choose_segments(
     segments: pd.DataFrame, segment_ids: Sequence[str], **wanted: str | None
-) -> list[str]:
+) -> pd.DataFrame:
     """Return the segments that have one of the ids, if any are given, and the wanted values."""
     filters = {column: [str(value)] for column, value in wanted.items() if value is not None}
     if len(segment_ids):
         filters["segment_id"] = [str(segment_id) for segment_id in segment_ids]
-    if not filters.keys() - {"route_id"}:
-        raise InputError("Name the link: give a segment's id, or the stop it leaves or reaches.")
+    if not filters:
+        raise InputError(
+            "Name the link: give a segment's id, the stop that it leaves or reaches, or a route."
+        )
     chosen = segments
     for column, values in filters.items():
         if column not in segments.columns:
@@ -37,7 +43,7 @@ def choose_segments(
     if chosen.empty:
         asked = " and ".join(f"{name} {', '.join(values)}" for name, values in filters.items())
         raise InputError(f"No segment has {asked}. A segment joins two stops in a row.")
-    return chosen["segment_id"].tolist()
+    return chosen
 
 
 def stored_flows(parquet: pa.Buffer) -> Iterator[pa.Table]:
@@ -46,13 +52,31 @@ def stored_flows(parquet: pa.Buffer) -> Iterator[pa.Table]:
     return (file.read_row_group(group, _COLUMNS) for group in range(file.num_row_groups))
 
 
-def riders_on(segment_ids: list[str], flows: Iterable[pa.Table], od: pd.DataFrame) -> pd.DataFrame:
-    """Return each pair's flow on some segments, largest first, beside its estimate."""
-    wanted = pa.array(segment_ids, pa.string())
-    schema = pa.schema(zip(_COLUMNS, [pa.string()] * 3 + [pa.float64()], strict=True))
-    parts = [part.filter(pc.is_in(part["segment_id"], wanted)).cast(schema) for part in flows]
-    found = pa.concat_tables([schema.empty_table(), *parts]).to_pandas()
-    pairs = found[found["flow"] > 0].groupby(_COLUMNS[:2], as_index=False)["flow"].sum()
-    pairs = pairs.merge(od[["origin", "destination", "estimate"]], on=_COLUMNS[:2])
+def joined(files: Sequence[pa.Buffer], synthetic: bool) -> pa.Buffer:
+    """Return the flows of several Parquet files as one."""
+    stream, schema = pa.BufferOutputStream(), _SCHEMA.with_metadata(parquet_metadata(synthetic))
+    with pq.ParquetWriter(stream, schema, compression="zstd") as writer:
+        for part in chain.from_iterable(map(stored_flows, files)):
+            writer.write_table(part.filter(pc.field("flow") > 0).cast(schema))
+    return stream.getvalue()
+
+
+def riders_on(
+    segments: pd.DataFrame, flows: Iterable[pa.Table], od: pd.DataFrame, *, once: bool
+) -> pd.DataFrame:
+    """Return each pair's flow on some segments, largest first, beside its estimate.
+
+    With ``once``, a rider counts on the first segment of each ride, and not on all of them.
+    """
+    wanted = pa.array(segments["segment_id"].tolist(), pa.string())
+    parts = [part.filter(pc.is_in(part["segment_id"], wanted)).cast(_SCHEMA) for part in flows]
+    found = pa.concat_tables([_SCHEMA.empty_table(), *parts]).to_pandas()
+    if once:
+        found = found.merge(segments[["segment_id", "line_id", "position"]], on="segment_id")
+        found = found.groupby([*_PAIR, "line_id", "position"], as_index=False)["flow"].sum()
+        last = found.groupby([*_PAIR, "line_id"])[["position", "flow"]].shift()
+        found["flow"] -= last["flow"].where(last["position"] == found["position"] - 1, 0.0)
+    pairs = found[found["flow"] > 0].groupby(_PAIR, as_index=False)["flow"].sum()
+    pairs = pairs.merge(od[[*_PAIR, "estimate"]], on=_PAIR)
     pairs["proportion"] = pairs["flow"] / pairs["estimate"]
     return pairs.sort_values("flow", ascending=False, kind="stable", ignore_index=True)

@@ -11,8 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from transit_od.errors import InputError
+
 FORMAT_VERSION = 3
 """Each format adds tables, columns and keys to the one before, whose folders still open."""
+
+
+def check_format(version: object, path: Path) -> None:
+    """Refuse a result, or a table of one, whose format this version does not know."""
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(f"{path} has format version {version}. Upgrade transit-od to open it.")
 
 
 def plain(value: Any) -> Any:

@@ -18,8 +18,9 @@ from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
 from transit_od.options.fields import flag
 from transit_od.options.sources import map_sources
+from transit_od.outputs.files import stored_facts
 from transit_od.outputs.folder import SUMMARY, file_hash
-from transit_od.outputs.summary import FORMAT_VERSION, plain
+from transit_od.outputs.summary import FORMAT_VERSION, check_format, plain
 from transit_od.scratch import scratch_folder
 
 Inputs = dict[str, list[dict[str, Any]]]
@@ -40,7 +41,7 @@ def provenance(command: str, options: Mapping[str, Any], inputs: Inputs) -> dict
     for name, items in inputs.items():  # Files count by their contents, names and own options.
         shape = plain(map_sources(given.get(name), lambda _: ""))
         decisive[name] = [shape, [item["sha256"] for item in items]]
-    decisive["zone layer"] = str(options.get("zones")).partition("|")[2]
+    decisive["layers"] = [str(options.get(n)).partition("|")[2] for n in ("zones", "districts")]
     fingerprint = json.dumps([software, command, decisive], sort_keys=True)
     return {
         "format_version": FORMAT_VERSION,
@@ -57,13 +58,14 @@ def _describe(option: str, source: Any, taps: CountOptions) -> dict[str, Any]:
         source = source.route_choice
     if not isinstance(source, str | os.PathLike):
         return {"path": None, "sha256": _hash_parts(_memory_hashes(source))}
-    path = Path(str(source).partition("|")[0] if option == "zones" else source)
+    path = Path(str(source).partition("|")[0] if option in ("zones", "districts") else source)
     try:
         size = path.stat().st_size
         if not (path.is_file() or path.is_dir()):
             raise InputError(f"{flag(option)}: {path} is a pipe or a device. Save it as a file.")
         if size > limits.MAX_TEXT_BYTES and _is_loaded_whole(option, path, taps):
             limits.check_bytes(str(path), size, limits.MAX_TEXT_BYTES, "Save it as Parquet.")
+        _check_format(path)
         files, base = _files_read(option, path), path if path.is_dir() else path.parent
         hashes = {Path(os.path.relpath(file, base)).as_posix(): file_hash(file) for file in files}
         digest = hashes[path.name] if files == [path] and path.is_file() else _hash_parts(hashes)
@@ -72,6 +74,14 @@ def _describe(option: str, source: Any, taps: CountOptions) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{flag(option)}: cannot read {source}: {error.strerror}.") from error
     return {"path": str(path.absolute()), "sha256": digest}
+
+
+def _check_format(path: Path) -> None:
+    """Refuse a result of a later format, or a table of one, whatever option it is given to."""
+    facts = stored_facts(path) if path.suffix == ".parquet" else {}
+    with suppress(OSError, ValueError, TypeError):
+        facts = dict(json.loads((path / SUMMARY).read_text(encoding="utf-8")))
+    check_format(facts.get("format_version", FORMAT_VERSION), path)
 
 
 def _files_read(option: str, path: Path) -> list[Path]:

@@ -39,6 +39,7 @@ _TABLES = {
     "assign": (*_LAYERS, "od", "edges"),
     "counts": ("counts", "accounting", "route_segments"),
     "compare": (*_LAYERS, "od", "zones", "desire_lines", "rides", "transfers"),
+    "combine": (*_LAYERS, "od", "zones", "desire_lines", "rides", "transfers", "ridership"),
     "solve": ("od", "segments", "counts", "shifts", "proportions"),
     "generate": ("segments", "proportions", "reference", "truth", "counts"),
 }
@@ -105,6 +106,7 @@ def on_network(
 ) -> Result:
     """Carry out work that needs a network: the one that was given, or else the feed's."""
     from transit_od.pipeline.feed import feed_zip, network_figures, read_network, with_plan
+    from transit_od.pipeline.finishing import districts_of, finished
 
     def whole(settings: Settings, notes: Notes) -> Findings:
         changes = settings.plans.plan
@@ -116,7 +118,9 @@ def on_network(
             notes.repeat(plan.network.summary)
             if changes and not built.given.get("plan"):
                 network = with_plan(network, changes, notes)
+        districts = districts_of(settings.output.districts, network.places, network.stops, notes)
         findings = work(network, settings, notes).adding({}, network_figures(network))
+        findings = finished(findings, network.stops, network.routes, districts, notes)
         parts = dict(findings.parts)
         if settings.plans.write_gtfs:
             parts["_gtfs"] = feed_zip(network)
@@ -126,6 +130,19 @@ def on_network(
         return replace(findings, parts=parts)
 
     return carry_out(plan, whole, write=write)
+
+
+def on_results(plan: Plan, work: Callable[[Settings, Notes], Findings]) -> Result:
+    """Carry out work that makes its layers from those of earlier results."""
+    from transit_od.pipeline.finishing import districts_of, finished
+
+    def whole(settings: Settings, notes: Notes) -> Findings:
+        findings = work(settings, notes)
+        places, stops, routes = (findings.tables[name] for name in ("places", "stops", "routes"))
+        districts = districts_of(settings.output.districts, places, stops, notes)
+        return finished(findings, stops, routes, districts, notes)
+
+    return carry_out(plan, whole)
 
 
 @contextmanager
@@ -181,6 +198,8 @@ def _planned_files(settings: Settings) -> list[str]:
         tables += ["trip_ends", "next_counts"] if command == "update" else ["trip_ends"]
     if settings.inputs.zones is not None and command != "counts":
         tables.append("zones")
+    if output.districts is not None:
+        tables.append("district_od")
     if settings.plans.by:
         tables.append("groups")
     synthetic = command == "update" and settings.inputs.reference is None

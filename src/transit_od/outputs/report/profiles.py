@@ -1,6 +1,5 @@
 """Load profiles: a route's riders and counts, from stop to stop along each of its branches."""
 
-from bisect import bisect_left
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,20 +10,7 @@ import pandas as pd
 
 from transit_od.arrays import Bools, Floats
 from transit_od.outputs.evidence.tables import ROLES, UNFITTED, Tables, floats, role_name, texts
-
-SAME_WAY = 0.7
-"""A hop that skips stops follows a branch if it is at least this share of the branch's length
-between its two stops. A shorter one is a short cut, or the other way round a loop."""
-
-
-class Hop(NamedTuple):
-    """One segment of one line."""
-
-    start: str
-    end: str
-    km: float
-    before: float
-    after: float
+from transit_od.outputs.sections import Branch, branches
 
 
 class Count(NamedTuple):
@@ -76,15 +62,11 @@ def load_profiles(result: Tables, route_id: str | None = None) -> dict[str, list
         segments = segments[segments["route_id"] == route_id]
     own, shared = _route_counts(result.route_segments), all_route_counts(result)
     profiles = defaultdict(list)
-    for (route, direction), lines in sorted(_lines(segments).items()):
-        uncovered = {(line, at) for line, hops in enumerate(lines) for at in range(len(hops))}
-        for line, axis in enumerate(lines):
-            if any((line, at) in uncovered for at in range(len(axis))):
-                spans = _spans(axis, lines)
-                uncovered -= spans.keys()
-                profile = _add_up(direction, axis, lines, spans, own[route, direction])
-                _take_shared_counts(profile, shared)
-                profiles[route].append(profile)
+    loads = floats(segments, "load_before"), floats(segments, "load_after")
+    for branch in branches(segments):
+        profile = _add_up(branch, *loads, own[branch.route, branch.direction])
+        _take_shared_counts(profile, shared)
+        profiles[branch.route].append(profile)
     return dict(profiles)
 
 
@@ -124,65 +106,14 @@ def _route_counts(table: pd.DataFrame) -> dict[tuple[str, str], dict[tuple[str, 
     return found
 
 
-def _lines(segments: pd.DataFrame) -> dict[tuple[str, str], list[list[Hop]]]:
-    """Return the lines of each route and direction, those with most stops and riders first."""
-    segments = segments.sort_values(["line_id", "position"])
-    keys = ("route_id", "direction_id", "line_id", "from_stop_id", "to_stop_id")
-    values = (
-        floats(segments, name).tolist() for name in ("length_km", "load_before", "load_after")
-    )
-    lines: dict[tuple[str, str], dict[str, list[Hop]]] = defaultdict(lambda: defaultdict(list))
-    for route, direction, line, *hop in zip(
-        *(texts(segments, key) for key in keys), *values, strict=True
-    ):
-        lines[route, direction][line].append(Hop(*hop))
-    return {
-        key: sorted(group.values(), key=lambda hops: (-len(hops), -sum(h.after for h in hops)))
-        for key, group in lines.items()
-    }
-
-
-def _stops(axis: list[Hop]) -> list[str]:
-    return [axis[0].start, *(hop.end for hop in axis)]
-
-
-def _spans(axis: list[Hop], lines: list[list[Hop]]) -> dict[tuple[int, int], tuple[int, int]]:
-    """Lay each (line, position) that runs along the axis on it, as its first and last stop."""
-    visits = defaultdict(list)
-    for index, stop in enumerate(_stops(axis)):
-        visits[stop].append(index)
-    km = np.cumsum([0.0, *(hop.km for hop in axis)]).tolist()
-    spans = {}
-    for line, hops in enumerate(lines):
-        reached = 0
-        for at, hop in enumerate(hops):
-            ends, ways = visits.get(hop.end, []), []
-            for first in visits.get(hop.start, []):
-                if (after := bisect_left(ends, first + 1)) < len(ends):
-                    last = ends[after]
-                    if last == first + 1 or hop.km >= SAME_WAY * (km[last] - km[first]):
-                        ways.append((last - first, first < reached, first, last))
-            if ways:
-                *_, first, reached = min(ways)
-                spans[line, at] = (first, reached)
-    return spans
-
-
 def _add_up(
-    direction: str,
-    axis: list[Hop],
-    lines: list[list[Hop]],
-    spans: dict[tuple[int, int], tuple[int, int]],
-    counts: dict[tuple[str, str], Count],
+    branch: Branch, before: Floats, after: Floats, counts: dict[tuple[str, str], Count]
 ) -> Profile:
-    before, after, observed, counted = np.zeros((4, len(axis)))
-    roles: list[set[str]] = [set() for _ in axis]
+    observed, counted = np.zeros((2, len(branch.stops) - 1))
+    roles: list[set[str]] = [set() for _ in observed]
     places = defaultdict(set)
-    for (line, at), (first, last) in spans.items():
-        hop = lines[line][at]
-        before[first:last] += hop.before
-        after[first:last] += hop.after
-        places[hop.start, hop.end].add((first, last))
+    for hop, span in branch.spans.items():
+        places[hop.start, hop.end].add(span)
     for ends, passes in places.items():
         # Where a loop rides one stretch twice, its count is of both passes and fits neither.
         if ends in counts and len(passes) == 1:
@@ -192,6 +123,9 @@ def _add_up(
             for step in roles[steps]:
                 step.add(count.role)
     role = [next((name for name in (*ROLES, UNFITTED) if name in step), "") for step in roles]
-    uncounted, all_routes = np.array([not name for name in role]), np.zeros(len(axis), dtype=bool)
+    uncounted, all_routes = np.array([not name for name in role]), np.zeros(len(role), dtype=bool)
     observed[uncounted] = counted[uncounted] = np.nan
-    return Profile(direction, _stops(axis), before, after, observed, role, counted, all_routes)
+    loads = branch.add_up(before), branch.add_up(after)
+    return Profile(
+        branch.direction, branch.stops, loads[0], loads[1], observed, role, counted, all_routes
+    )
