@@ -14,7 +14,7 @@ from transit_od.network.geometry import segment_paths
 from transit_od.network.lines import build_lines
 from transit_od.network.model import Network
 from transit_od.network.pathways import pathway_times
-from transit_od.network.places import stop_places, zone_places
+from transit_od.network.places import stop_places, unserved_places, zone_places
 from transit_od.network.rules import read_rules
 from transit_od.network.runs import timetable_with_runs
 from transit_od.network.service import warn_of_idle_feed, warn_of_little_service
@@ -85,7 +85,13 @@ def build_network(
         places = pd.concat([places, centres], ignore_index=True)
         connectors = pd.concat([connectors, to_zones], ignore_index=True)
         count = to_zones["place"].value_counts().reindex(zones["zone_id"], fill_value=0)
-        zones = zones.assign(connectors=count.to_numpy(int))[["zone_id", "connectors", "geometry"]]
+        zones = zones.assign(connectors=count.to_numpy(int))
+        zones = zones[list(dict.fromkeys(["zone_id", "connectors", *zones.columns]))]
+    closed, to_next = unserved_places(
+        all_stops.drop(places["place"], errors="ignore"), stops, served, options
+    )
+    places = pd.concat([places, closed], ignore_index=True)
+    connectors = pd.concat([connectors, to_next], ignore_index=True)
 
     segments["tail"] = stops.index.get_indexer(segments["from_stop_id"])
     segments["head"] = stops.index.get_indexer(segments["to_stop_id"])

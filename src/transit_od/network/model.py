@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime as dt
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from transit_od.network.multigraph import to_networkx
 from transit_od.notes import Notes
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _SET_THE_TIMES = ("walk_speed", "walk_circuity", "connector_radius")
 
 
-class _Unsaid(Notes):
+class Unsaid(Notes):
     """Notes on a feed that have been given once already, and are not even logged."""
 
     def warn(self, message: str) -> None:
@@ -82,17 +82,21 @@ class Network:
         ``stop_id`` is where the edge is, or leaves from. All edges with a wait out of one node
         have one cost.
     places
-        Where trips begin and end: ``place``, ``kind`` (stop, station, zone), ``origin_node``,
-        ``destination_node``, ``lon``, ``lat``. Only access edges leave an origin node and only
+        Where trips begin and end: ``place``, ``kind``, ``origin_node``, ``destination_node``,
+        ``lon``, ``lat``. The kinds are stop, station, zone and unserved: a stop or station without
+        service, whose riders walk to the next. Only access edges leave an origin node and only
         egress edges enter a destination node, so no trip passes through a place.
     stations
         By ``stop_id``, the station of each platform, entrance and boarding area of the feed.
     layout
         What ``with_options`` makes ``edges`` from.
     zones
-        If given: ``zone_id``, ``connectors`` (0 for a zone without service), geometry.
+        If given: ``zone_id``, ``connectors`` (0 for a zone without service), the other columns
+        of their file, geometry.
     feed_names
         Empty for one feed. With several, each id starts with one of these and a colon.
+    sources, plan
+        The named feeds that were read, and a sentence on each change that was made to them.
     """
 
     feed: gtfs_kit.Feed
@@ -110,6 +114,8 @@ class Network:
     layout: Layout = field(repr=False)
     zones: gpd.GeoDataFrame | None = None
     feed_names: tuple[str, ...] = ()
+    sources: tuple[tuple[str, Any], ...] = field(default=(), repr=False)
+    plan: tuple[str, ...] = ()
 
     def with_options(self, options: NetworkOptions) -> Network:
         """Return the same network under other options, with no notes.
@@ -119,11 +125,15 @@ class Network:
         """
         if all(getattr(options, name) == getattr(self.options, name) for name in _SET_THE_TIMES):
             return replace(self, options=options, edges=self.layout.edges(options))
+        return self.rebuilt(options, Unsaid())
+
+    def rebuilt(self, options: NetworkOptions, notes: Notes) -> Network:
+        """Return the network that this one's feed and zones give."""
         from transit_od.network.build import build_network
 
         same = self.feed, self.date, self.window
-        unsaid = _Unsaid()
-        return build_network(*same, options, unsaid, zones=self.zones, feed_names=self.feed_names)
+        new = build_network(*same, options, notes, zones=self.zones, feed_names=self.feed_names)
+        return replace(new, sources=self.sources, plan=self.plan)
 
     @cached_property
     def walks(self) -> pd.DataFrame:

@@ -15,6 +15,9 @@ from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
 from transit_od.wording import some
 
+_NEXT_STOPS = 5
+"""The stop across the street, and the next one either way on both sides. Walks lead on."""
+
 
 def stop_places(layer: gpd.GeoDataFrame, stops: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a place for each stop and station, and their connectors, which take no time.
@@ -25,6 +28,29 @@ def stop_places(layer: gpd.GeoDataFrame, stops: pd.DataFrame) -> tuple[pd.DataFr
     kind = np.where(layer["is_station"], "station", "stop")
     places = _places(layer["stop_id"], kind, shapely.get_coordinates(layer.geometry))
     return places, station_members(stops)[["place", "stop"]].assign(time_min=0.0)
+
+
+def unserved_places(
+    others: pd.DataFrame, stops: pd.DataFrame, served: pd.Series, options: NetworkOptions
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return a place for each stop or station without service, in the form of ``stop_places``.
+
+    ``others`` are the rows of stops.txt that are no place yet. Each is joined to its nearest
+    served stops within the connector radius, and is left out if it has none.
+    """
+    others = others[(others["location_type"].fillna(0) <= 1) & others["located"]]
+    points, rows = others[LON_LAT].to_numpy(float), np.flatnonzero(stops.index.isin(served))
+    tree = KDTree(in_space(stops[LON_LAT].to_numpy()[rows]))
+    metres, near = tree.query(in_space(points), _NEXT_STOPS, 0, 2, options.connector_radius)
+    found = np.isfinite(metres)
+    connectors = pd.DataFrame(
+        {
+            "place": others.index.array.take(np.nonzero(found)[0]),
+            "stop": rows[near[found]],
+            "time_min": walk_minutes(metres[found], options),
+        }
+    )
+    return _places(others.index[found[:, 0]], "unserved", points[found[:, 0]]), connectors
 
 
 def zone_places(
@@ -84,7 +110,7 @@ def _near_edge(
     ).tolist()
 
 
-def _places(ids: pd.Series, kind: object, points: Floats) -> pd.DataFrame:
+def _places(ids: pd.Series | pd.Index, kind: object, points: Floats) -> pd.DataFrame:
     return pd.DataFrame(
         {"place": ids.array, "kind": kind, "lon": points[:, 0], "lat": points[:, 1]}
     )

@@ -68,7 +68,10 @@ def counts_alone(network: Network, settings: Settings, notes: Notes) -> Findings
     }
     links = layers.network_layers(network, {}, {}, observations)["route_segments"]
     tables = {"counts": counts, "accounting": data.accounting, "route_segments": links}
-    return Findings(tables | {"reference": data.matrix}, {"counts": figures})
+    return Findings(
+        tables | {"reference": data.matrix, "vehicle_counts": getattr(data, "vehicles", None)},
+        {"counts": figures},
+    )
 
 
 def _edges(network: Network) -> pd.DataFrame:
