@@ -296,7 +296,7 @@ def write_result(result: Result, out: Path, copies: Mapping[str, Path] | None = 
     tables = {name: table for name in TABLES if (table := getattr(result, name)) is not None}
     with step("Writing the results"), writing(out, input_paths(summary), copies) as folder:
         for name, table in tables.items():
-            (folder / f"{name}.parquet").write_bytes(files.parquet_bytes(table, synthetic))
+            files.write_parquet(table, folder / f"{name}.parquet", synthetic)
         for name, packed in result._packed.items():
             (folder / f"{name}.parquet").write_bytes(packed)
         for name, kind in extra_files(summary["command"], summary["options"], synthetic).items():

@@ -164,9 +164,7 @@ def _add_up(
     # One trip id of frequencies.txt is many runs, of which each row has counted one.
     listed = placed.groupby("trip")["listed"].max().reindex(stops["trip"], fill_value=0)
     counted = np.minimum(stops["runs"], listed.to_numpy())
-    trips = stops[["trip", *SLOT, "departure_s", "runs"]].assign(
-        counted=counted, **means
-    )
+    trips = stops[["trip", *SLOT, "departure_s", "runs"]].assign(counted=counted, **means)
     return trips, sums.tally, sums.vehicles.rides(stops, lines)
 
 

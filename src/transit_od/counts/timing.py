@@ -90,7 +90,9 @@ class Slots:
         minute = np.ceil(self.edges / 60).astype(int)[sums.indices]
         whole = (adds @ np.nan_to_num(keys["count"].to_numpy(float))).clip(0).round(3)
         minute, part, whole = (pa.array(x).cast(pa.string()) for x in (minute, sums.data, whole))
-        items = pa.ListArray.from_arrays(sums.indptr, pc.binary_join_element_wise(minute, part, "="))
+        items = pa.ListArray.from_arrays(
+            sums.indptr, pc.binary_join_element_wise(minute, part, "=")
+        )
         text = pc.binary_join_element_wise(whole, event, pc.binary_join(items, " "), " ")
         return pd.Series(text.to_pylist(), counts.index, "string").where(np.diff(sums.indptr) > 0)
 
@@ -103,7 +105,9 @@ class Slots:
         parts = pc.ascii_split_whitespace(pa.array(texts, pa.string()), max_splits=2)
         whole, event, items = (pc.list_element(parts, at) for at in range(3))
         whole, items = whole.cast(pa.float64()).to_numpy(), pc.ascii_split_whitespace(items)
-        scale = np.divide(counts["count"].to_numpy(), whole, out=np.ones(len(whole)), where=whole > 0)
+        scale = np.divide(
+            counts["count"].to_numpy(), whole, out=np.ones(len(whole)), where=whole > 0
+        )
         row = pc.list_parent_indices(items).to_numpy()
         numbers = pc.split_pattern(items.flatten(), "=").flatten().cast(pa.float64()).to_numpy()
         riders = self.at(row, 60 * numbers[::2], numbers[1::2] * scale[row], len(counts))

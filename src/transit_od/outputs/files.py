@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -55,12 +55,21 @@ def is_synthetic(path: Path) -> bool:
 
 
 def parquet_bytes(frame: pd.DataFrame, synthetic: bool) -> pa.Buffer:
-    """Return a table as Parquet; a layer as GeoParquet 1.1 with a covering bounding box."""
+    """Return what :func:`write_parquet` would write."""
+    stream = pa.BufferOutputStream()
+    write_parquet(frame, stream, synthetic)
+    return stream.getvalue()
+
+
+def write_parquet(frame: pd.DataFrame, target: Path | pa.NativeFile, synthetic: bool) -> None:
+    """Write a table as Parquet; a layer as GeoParquet 1.1 with a covering bounding box."""
     if is_layer(frame):
         from transit_od.outputs.antimeridian import cut
 
         plain, frame = pa.BufferOutputStream(), cut(frame)
-        frame.to_parquet(plain, index=False, schema_version="1.1.0", write_covering_bbox=True)
+        frame.to_parquet(
+            plain, index=False, compression=None, schema_version="1.1.0", write_covering_bbox=True
+        )
         table = pq.read_table(pa.BufferReader(plain.getvalue()))
         # GeoPandas gives a missing geometry a box of NaN, where the standard wants none.
         boxes = pc.if_else(pc.is_valid(table["geometry"]), table["bbox"], None)
@@ -68,13 +77,13 @@ def parquet_bytes(frame: pd.DataFrame, synthetic: bool) -> pa.Buffer:
     else:
         table = pa.Table.from_pandas(frame, preserve_index=False)
     table = table.replace_schema_metadata(table.schema.metadata | parquet_metadata(synthetic))
-    stream = pa.BufferOutputStream()
-    pq.write_table(table, stream)
-    return stream.getvalue()
+    repeating = [name for name, column in frame.items() if column.dtype.kind != "f"]
+    with target.open("wb") if isinstance(target, Path) else nullcontext(target) as file:
+        pq.write_table(table, file, use_dictionary=repeating)
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
-    """Read a table or a layer that :func:`parquet_bytes` made."""
+    """Read a table or a layer that :func:`write_parquet` made."""
     try:
         if b"geo" not in (pq.read_schema(path).metadata or {}):
             return pq.ParquetFile(path).read().to_pandas()

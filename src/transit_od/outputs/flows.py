@@ -141,9 +141,13 @@ class Flows:
         return np.rec.fromarrays([*found, moved[at]], _SHIFT)
 
     def _names(self) -> list[pa.DictionaryArray]:
-        columns = self.pairs["origin"], self.pairs["destination"], self.segment_ids
-        arrays = (pa.array(np.asarray(column, dtype=object), pa.string()) for column in columns)
-        return [array.dictionary_encode() for array in arrays]
+        columns = self.pairs["origin"], self.pairs["destination"], pd.Series(self.segment_ids)
+        return [
+            pa.DictionaryArray.from_arrays(
+                codes.astype(np.int32), pa.array(ids.tolist(), pa.string())
+            )
+            for codes, ids in map(pd.factorize, columns)
+        ]
 
     @staticmethod
     def _schema(proportions: bool) -> pa.Schema:

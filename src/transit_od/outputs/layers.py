@@ -123,18 +123,19 @@ def zone_layer(zones: gpd.GeoDataFrame, od: pd.DataFrame | None) -> gpd.GeoDataF
 
 def desire_lines(od: pd.DataFrame, places: pd.DataFrame, most: int) -> gpd.GeoDataFrame:
     """Return straight lines for the largest pairs, by the larger of reference and estimate."""
-    known = od["origin"].isin(places["place"]) & od["destination"].isin(places["place"])
-    size = np.maximum(od["reference"], od["estimate"])
-    size = size[known & (od["status"] != "same_place") & (size > 0)]
-    largest = size.sort_values(ascending=False, kind="stable").index[:most]
+    size = np.maximum(od["reference"], od["estimate"]).to_numpy() * (od["status"] != "same_place")
+    for code, named in (pd.factorize(od[end]) for end in ("origin", "destination")):
+        size *= (pd.Index(places["place"]).get_indexer(named) >= 0)[code]
+    largest = size[size > 0].nlargest(most).sort_index()
+    largest = largest.sort_values(ascending=False, kind="stable").index
     pairs = od.loc[largest, ["origin", "destination", "reference", "estimate", "status"]]
     return with_lines(pairs.assign(change=pairs["estimate"] - pairs["reference"]), places)
 
 
 def with_lines(pairs: pd.DataFrame, places: pd.DataFrame) -> gpd.GeoDataFrame:
     """Give each pair a straight line from its origin to its destination."""
-    points = places.set_index("place")[["lon", "lat"]]
-    ends = [points.loc[pairs[end]].to_numpy(float) for end in ("origin", "destination")]
+    ids, points = pd.Index(places["place"]), places[["lon", "lat"]].to_numpy(float)
+    ends = [points[ids.get_indexer(pairs[end])] for end in ("origin", "destination")]
     ends[1] = ends[1] - [360, 0] * np.round((ends[1] - ends[0]) / 360)  # The short way round.
     lines = shapely.linestrings(np.stack(ends, axis=1)) if len(pairs) else []
     return gpd.GeoDataFrame(pairs.reset_index(drop=True), geometry=lines, crs=WGS84)

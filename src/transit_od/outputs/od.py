@@ -31,11 +31,9 @@ def od_table(
         cells[name].to_numpy(bool) if name in cells.columns else np.zeros(len(cells), bool)
         for name in ("frozen", "seeded")
     )
-    status = np.select(
-        [~modelled, frozen, seeded],
-        [cells["status"].to_numpy(object), "frozen", "seeded"],
-        "synthetic" if synthetic else "updated",
-    )
+    code, carried = pd.factorize(cells["status"])
+    statuses = pd.Index(["frozen", "seeded", "synthetic" if synthetic else "updated", *carried])
+    status = statuses.array.take(np.select([~modelled, frozen, seeded], [code + 3, 0, 1], 2))
     return cells[_KEY].assign(
         reference=reference,
         estimate=spread(demand, reference),

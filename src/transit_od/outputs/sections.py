@@ -38,10 +38,11 @@ class Branch(NamedTuple):
 
     def add_up(self, values: Floats) -> Floats:
         """Return the sum of the passing segments' values, on each step from a stop to the next."""
-        totals = np.zeros(len(self.stops) - 1)
-        for hop, (first, last) in self.spans.items():
-            totals[first:last] += values[hop.row]
-        return totals
+        totals = [0.0] * (len(self.stops) - 1)
+        for hop, span in self.spans.items():
+            for step in range(*span):
+                totals[step] += values[hop.row]
+        return np.array(totals)
 
 
 def branches(segments: pd.DataFrame) -> Iterator[Branch]:
