@@ -33,6 +33,11 @@ COMMANDS = {
     "counts": lambda: transit_od.match_counts(TOWN),
     "solve": lambda: transit_od.solve(SAMPLES / "wu_lam" / "problem", WU_LAM, write_model="lp"),
     "compare": lambda: transit_od.compare(town(), transit_od.assign(TOWN)),
+    "combine": lambda: transit_od.combine(
+        result_of("assign"),
+        transit_od.assign(SPIESS_FLORIAN, window="09:00-10:00"),
+        districts=pd.DataFrame({"stop_id": ["A", "B"], "district": ["West", "East"]}),
+    ),
     "generate": lambda: transit_od.generate(nodes=5),
 }
 

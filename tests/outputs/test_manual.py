@@ -19,7 +19,9 @@ def page(name):
 
 
 def named(text):
-    return set(re.findall(r"`(\w+)`", text))
+    """The words in code, with ``load_*`` for ``load_before``, ``load_after`` and ``load_change``."""
+    stems, stages = re.findall(r"`(\w+)\*`", text), ("before", "after", "change")
+    return {*re.findall(r"`(\w+)`", text), *(stem + stage for stem in stems for stage in stages)}
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -29,10 +31,11 @@ def test_every_column_and_key_is_documented(command):
         if (table := getattr(result, name)) is not None:
             text = page("outputs.md").partition("## Columns")[2]
             known = named(re.search(rf"^### [^\n]*\b{name}\b.*?(?=^#)", text, re.S | re.M)[0])
+            known |= named(text.partition("###")[0])
             if command == "compare":
-                known |= {f"{column}_{stage}" for column in known for stage in ("before", "after")}
+                known |= named(" ".join(f"`{column}_*`" for column in known))
                 known |= named(text.partition("## A comparison")[2].partition("## ")[0])
-            assert set(table.columns) - known <= {"geometry"}, name
+            assert set(table.columns) - known == set(), name
     assert set(result.summary) <= named(page("outputs.md").partition("## summary.json")[2])
 
 

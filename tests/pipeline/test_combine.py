@@ -1,5 +1,8 @@
 """Windows added up, and matrices by district, on a line that is worked out by hand."""
 
+from functools import partial
+from itertools import pairwise
+
 import geopandas as gpd
 import pandas as pd
 import pytest
@@ -78,6 +81,19 @@ def test_windows_that_overlap_are_refused_but_not_those_in_a_gap(assign, peaks):
     assert [period["trips"] for period in nested.summary["periods"]] == [43, 43, 60]
     with pytest.raises(transit_od.InputError, match="two or more"):
         transit_od.combine(day)
+
+
+def test_caltrains_periods_add_up_to_its_day(data):
+    inputs = {"gtfs": data / "feeds/caltrain.zip", "counts": data / "cases/caltrain/apc.parquet"}
+    update = partial(transit_od.update, date="2019-02-06", ranges=False, threads=1, **inputs)
+    day, hours = update(window="03:00-27:00"), pairwise((3, 6, 9, 15, 19, 27))
+    combined = transit_od.combine(*(update(window=f"{a}:00-{b}:00") for a, b in hours))
+    totals = ["boardings_after", "passenger_km_after", "vehicle_hours", "vehicle_km"]
+    assert combined.routes[totals].sum().tolist() == pytest.approx(
+        day.routes[totals].sum().tolist(), rel=0.02
+    )
+    # Nothing was known before, so nothing has changed.
+    assert combined.routes["boardings_change"].isna().all()
 
 
 def test_districts_from_polygons_and_from_a_table_agree(assign, tmp_path):

@@ -92,7 +92,9 @@ def route_layer(
     return gpd.GeoDataFrame(routes, geometry=paths, crs=WGS84)
 
 
-def labelled(layer: pd.DataFrame, stops: pd.DataFrame, routes: pd.DataFrame) -> pd.DataFrame:
+def labelled(
+    layer: pd.DataFrame, stops: pd.DataFrame, routes: pd.DataFrame, *, changes: bool = True
+) -> pd.DataFrame:
     """Add what a map would need a join or a formula for: names, and each figure's change."""
     stop_names = stops.set_index("stop_id")["stop_name"]
     added = {
@@ -106,7 +108,8 @@ def labelled(layer: pd.DataFrame, stops: pd.DataFrame, routes: pd.DataFrame) -> 
         )
     for name in (c.removesuffix("_after") for c in layer.columns if c.endswith("_after")):
         if f"{name}_before" in layer and layer[f"{name}_after"].dtype.kind == "f":
-            added[f"{name}_change"] = layer[f"{name}_after"] - layer[f"{name}_before"]
+            change = layer[f"{name}_after"] - layer[f"{name}_before"]
+            added[f"{name}_change"] = change if changes else np.nan
     return layer.assign(**added)
 
 

@@ -54,10 +54,15 @@ def finished(
     routes: pd.DataFrame,
     districts: pd.Series | None,
     notes: Notes,
+    *,
+    guessed: bool,
 ) -> Findings:
-    """Label the layers with the names of these stops and routes, and add ``district_od``."""
+    """Label the layers with the names of these stops and routes, and add ``district_od``.
+
+    Where the flows before are ``guessed``, a change from them means nothing, and is left blank.
+    """
     tables = {
-        name: labelled(table, stops, routes)
+        name: labelled(table, stops, routes, changes=not guessed)
         for name, table in findings.tables.items()
         if table is not None and is_layer(table)
     }

@@ -120,7 +120,10 @@ def on_network(
                 network = with_plan(network, changes, notes)
         districts = districts_of(settings.output.districts, network.places, network.stops, notes)
         findings = work(network, settings, notes).adding({}, network_figures(network))
-        findings = finished(findings, network.stops, network.routes, districts, notes)
+        guessed = settings.command == "update" and settings.inputs.reference is None
+        findings = finished(
+            findings, network.stops, network.routes, districts, notes, guessed=guessed
+        )
         parts = dict(findings.parts)
         if settings.plans.write_gtfs:
             parts["_gtfs"] = feed_zip(network)
@@ -140,7 +143,8 @@ def on_results(plan: Plan, work: Callable[[Settings, Notes], Findings]) -> Resul
         findings = work(settings, notes)
         places, stops, routes = (findings.tables[name] for name in ("places", "stops", "routes"))
         districts = districts_of(settings.output.districts, places, stops, notes)
-        return finished(findings, stops, routes, districts, notes)
+        guessed = settings.command == "combine" and findings.figures["synthetic_reference"]
+        return finished(findings, stops, routes, districts, notes, guessed=guessed)
 
     return carry_out(plan, whole)
 
