@@ -19,7 +19,7 @@ def page(name):
 
 
 def named(text):
-    """The words in code, with ``load_*`` for ``load_before``, ``load_after`` and ``load_change``."""
+    """The words in code. ``load_*`` stands for ``load_before`` and the other stages."""
     stems, stages = re.findall(r"`(\w+)\*`", text), ("before", "after", "change")
     return {*re.findall(r"`(\w+)`", text), *(stem + stage for stem in stems for stage in stages)}
 
