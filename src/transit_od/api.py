@@ -105,10 +105,10 @@ def update(scenario: Any = None, *, network: Any = None, **options: Any) -> Resu
     ------
     InputError, InfeasibleError, NoSolutionError
     """
-    plan = prepare("update", scenario, options, network=network)
+    run = prepare("update", scenario, options, network=network)
     from transit_od.pipeline.update import update as work
 
-    return on_network(plan, work)
+    return on_network(run, work)
 
 
 @takes(_Solve)
@@ -127,10 +127,10 @@ def solve(problem: Any, scenario: Any = None, **options: Any) -> Result:
         problem = {name: getattr(problem, name) for name in _PROBLEM_TABLES}
     if not isinstance(problem, str | os.PathLike | Mapping):
         raise InputError(f"The problem is a {type(problem).__name__}. Give a folder or a mapping.")
-    plan = prepare("solve", scenario, options, sources={"problem": _problem_sources(problem)})
+    run = prepare("solve", scenario, options, sources={"problem": _problem_sources(problem)})
     from transit_od.pipeline.problem import solve_problem
 
-    return carry_out(plan, lambda settings, notes: solve_problem(problem, settings, notes))
+    return carry_out(run, lambda settings, notes: solve_problem(problem, settings, notes))
 
 
 @takes(_BuildNetwork)
@@ -139,19 +139,19 @@ def build_network(scenario: Any = None, **options: Any) -> Result:
 
     The result can be given to the other functions as ``network``.
     """
-    plan = prepare("network", scenario, options)
+    run = prepare("network", scenario, options)
     from transit_od.pipeline.parts import network_alone
 
-    return on_network(plan, network_alone)
+    return on_network(run, network_alone)
 
 
 @takes(_Assign)
 def assign(scenario: Any = None, *, network: Any = None, **options: Any) -> Result:
     """Assign the matrix ``demand`` to a ``network`` or to that of ``gtfs``: loads and skims."""
-    plan = prepare("assign", scenario, options, network=network)
+    run = prepare("assign", scenario, options, network=network)
     from transit_od.pipeline.parts import assignment_alone
 
-    return on_network(plan, assignment_alone)
+    return on_network(run, assignment_alone)
 
 
 @takes(_MatchCounts)
@@ -160,10 +160,10 @@ def match_counts(scenario: Any = None, *, network: Any = None, **options: Any) -
 
     The result can be given to :func:`update` as ``counts`` or ``validation``.
     """
-    plan = prepare("counts", scenario, options, network=network)
+    run = prepare("counts", scenario, options, network=network)
     from transit_od.pipeline.parts import counts_alone
 
-    return on_network(plan, counts_alone)
+    return on_network(run, counts_alone)
 
 
 @takes(_Compare)
@@ -174,10 +174,10 @@ def compare(before: Any, after: Any, **options: Any) -> Result:
     segments and routes of either. ``od`` says what becomes of each cell's trips.
     """
     first, second = (r if isinstance(r, Result) else open_result(r) for r in (before, after))
-    plan = prepare("compare", None, options, sources={"before": [before], "after": [after]})
+    run = prepare("compare", None, options, sources={"before": [before], "after": [after]})
     from transit_od.pipeline.compare import compare as work
 
-    return on_results(plan, lambda settings, notes: work(first, second, settings, notes))
+    return on_results(run, lambda settings, notes: work(first, second, settings, notes))
 
 
 @takes(_combine)
@@ -189,10 +189,10 @@ def combine(*results: Any, **options: Any) -> Result:
     """
     results = several(results[0]) if len(results) == 1 else results
     parts = [r if isinstance(r, Result) else open_result(r) for r in results]
-    plan = prepare("combine", None, options, sources={"results": results})
+    run = prepare("combine", None, options, sources={"results": results})
     from transit_od.pipeline.combine import combine as work
 
-    return on_results(plan, lambda settings, notes: work(parts, settings, notes))
+    return on_results(run, lambda settings, notes: work(parts, settings, notes))
 
 
 @takes(commands.Generate)
@@ -201,7 +201,7 @@ def generate(**options: Any) -> Result:
 
     The result can be given to :func:`solve`, and its folder is a problem folder.
     """
-    plan = prepare("generate", None, options)
+    run = prepare("generate", None, options)
     from transit_od.experiments.generator import generate_instance
 
     def work(settings: commands.Settings, _notes: Notes) -> Findings:
@@ -212,7 +212,7 @@ def generate(**options: Any) -> Result:
         proportions = parquet_bytes(tidy(tables.pop("proportions")), synthetic=False)
         return Findings(tables, figures, {"_packed": {"proportions": proportions}})
 
-    return carry_out(plan, work)
+    return carry_out(run, work)
 
 
 @takes(_Demo)
@@ -222,10 +222,10 @@ def demo(out: PathLike | None = None, **options: Any) -> Result:
     With ``out``, the result is written there, and the town's files are copied to ``out/town``.
     """
     town = sample_folder("town")
-    plan = prepare("update", town / "scenario.toml", {**options, "out": out})
+    run = prepare("update", town / "scenario.toml", {**options, "out": out})
     from transit_od.pipeline.update import update as work
 
-    result = on_network(plan, work, write=False)
+    result = on_network(run, work, write=False)
     if out is not None:
         files = [f for f in sorted(town.rglob("*")) if f.is_file() and f.suffix != ".pyc"]
         copies = {file.relative_to(town.parent).as_posix(): file for file in files}

@@ -176,7 +176,7 @@ class Result:
         if self.places is not None:
             from transit_od.outputs.layers import labelled, with_lines
 
-            riders = labelled(with_lines(riders, self.places), self.stops, self.routes)
+            riders = labelled(with_lines(riders, self.places), vars(self))
         return files.tidy(riders)
 
     def to_networkx(self, *, walks: bool = False) -> nx.MultiDiGraph:
@@ -224,8 +224,8 @@ class Result:
             return select_link.stored_flows(next(iter(self._packed.values())))
         if self._riders is None:
             raise InputError(
-                "This result has so many flows that they are stored only on request. Run it "
-                "again with --write-proportions."
+                "This result has so many flows that they are stored only on request. Run "
+                "the update or the assignment again with --write-proportions."
             )
         return self._riders()
 

@@ -56,7 +56,7 @@ def combine_days(runs: Sequence[Run], out: Path, notes: Notes) -> list[Row]:
         except TransitODError as error:
             notes.warn(f"The windows of {name} were not combined. {error}")
             continue
-        day = {"scenario": scenario, "date": jobs[0].date, "folder": f"days/{name}"}
+        day: Row = {"scenario": scenario, "date": jobs[0].date, "folder": f"days/{name}"}
         day["windows"] = [period["window"] for period in summary["periods"]]
         trips = summary["trips"]
         days.append(day | {"trips": trips["estimate"], "boardings": trips["boardings"]})
@@ -65,11 +65,11 @@ def combine_days(runs: Sequence[Run], out: Path, notes: Notes) -> list[Row]:
 
 def _combined(folders: list[Path], job: Job, out: Path) -> dict[str, Any]:
     options = {name: job.options.get(name) for name in option_names("combine")} | {"out": out}
-    plan = prepare("combine", None, options, sources={"results": folders})
-    if stored := stored_summary(plan, out):
+    run = prepare("combine", None, options, sources={"results": folders})
+    if stored := stored_summary(run, out):
         return stored
     parts = [open_result(folder) for folder in folders]
-    return on_results(plan, lambda settings, notes: combine(parts, settings, notes)).summary
+    return on_results(run, lambda settings, notes: combine(parts, settings, notes)).summary
 
 
 def ridership(runs: Sequence[Run], out: Path) -> pd.DataFrame:

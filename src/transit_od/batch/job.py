@@ -13,7 +13,7 @@ from transit_od.errors import TransitODError
 from transit_od.notes import logger
 from transit_od.options.spelling import on_command_line, spelled
 from transit_od.outputs.folder import SUMMARY, is_intact
-from transit_od.pipeline.running import Plan, on_network, prepare
+from transit_od.pipeline.running import Run, on_network, prepare
 from transit_od.pipeline.update import update
 
 Row = dict[str, Any]
@@ -33,21 +33,21 @@ def run_job(job: Job, out: Path, flags: bool) -> Row:
     folder = out / "runs" / job.name
     with _one_at_a_time, _logging_as(job.name):
         try:
-            plan = prepare("update", None, job.options | {"out": folder})
-            if stored := stored_summary(plan, folder):
+            run = prepare("update", None, job.options | {"out": folder})
+            if stored := stored_summary(run, folder):
                 return _row(job, "skipped", stored)
-            return _row(job, "done", on_network(plan, update).summary)
+            return _row(job, "done", on_network(run, update).summary)
         except Exception as error:  # Whatever goes wrong, the other scenarios still run.
             logger.debug("failed", exc_info=True)
             return failed_row(job, error)
 
 
-def stored_summary(plan: Plan, folder: Path) -> Row | None:
+def stored_summary(run: Run, folder: Path) -> Row | None:
     """Return the summary of a folder that holds just this run, whole and unchanged."""
     if not is_intact(folder):
         return None
     stored = dict(json.loads((folder / SUMMARY).read_text(encoding="utf-8")))
-    return stored if stored.get("fingerprint") == plan.record["fingerprint"] else None
+    return stored if stored.get("fingerprint") == run.record["fingerprint"] else None
 
 
 def failed_row(job: Job, error: BaseException) -> Row:

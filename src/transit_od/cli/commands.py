@@ -226,7 +226,8 @@ def select_link(
     lines = [f"{plural(round(total), 'rider')} of {plural(len(table), 'pair')}"]
     lines[0] += ", from a SYNTHETIC reference" if synthetic else ""
     if len(table):
-        lines.append(table.head(15).to_string(index=False, float_format="{:,.2f}".format))
+        largest = riders.head(15).filter([*table.columns, "origin_name", "destination_name"])
+        lines.append(largest.to_string(index=False, float_format="{:,.2f}".format, na_rep=""))
     if out is not None or len(table) > 15:
         lines.append(f"All are in {out}" if out else "These are the largest; --out writes all.")
     summary = {"flow": total, "synthetic_reference": synthetic, "pairs": table.to_dict("records")}

@@ -1,6 +1,7 @@
-"""The network's layers, with or without flows."""
+"""The layers for a map: stops, segments, routes, zones and desire lines, with or without flows."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -19,10 +20,8 @@ Stages = Mapping[str, Floats]
 """A value of each edge, under ``before`` and ``after``; empty for a network without flows."""
 
 _LINK = KEYS["route_segments"]
-_STOP_NAMES = {
-    **{f"{end}_stop_id": f"{end}_stop_name" for end in ("from", "to", "peak_from", "peak_to")},
-    **{place: f"{place}_name" for place in ("origin", "destination", "place")},
-}
+_STOP_IDS = ("from_stop_id", "to_stop_id", "peak_from_stop_id", "peak_to_stop_id")
+_PLACES = ("origin", "destination", "place")
 _STOP_FLOWS = {
     "boardings": "board",
     "alightings": "alight",
@@ -34,7 +33,11 @@ _STOP_FLOWS = {
 def network_layers(
     network: Network, flows: Stages, transfers: Stages, observations: Observations | None = None
 ) -> dict[str, pd.DataFrame]:
-    """Return the stops, segments, route segments, routes and places."""
+    """Return the stops, segments, route segments, routes and places.
+
+    ``transfers`` are, on each boarding edge, the riders who have been on a vehicle already. With
+    ``observations``, a route segment that was counted by itself shows that count.
+    """
     segments = network.segments.assign(
         **{f"load_{stage}": flow[: len(network.segments)] for stage, flow in flows.items()}
     )
@@ -92,16 +95,26 @@ def route_layer(
     return gpd.GeoDataFrame(routes, geometry=paths, crs=WGS84)
 
 
+def _names(stops: pd.DataFrame, zones: pd.DataFrame | None) -> pd.Series:
+    """Return names by id. A zone has that of its file's column ``zone_name`` or ``name``."""
+    names = stops.set_index("stop_id")["stop_name"]
+    if zones is None:
+        return names
+    own = zones.get("zone_name", zones.get("name", zones["zone_id"])).astype("string")
+    return pd.concat([names[~names.index.isin(zones["zone_id"])], own.set_axis(zones["zone_id"])])
+
+
 def labelled(
-    layer: pd.DataFrame, stops: pd.DataFrame, routes: pd.DataFrame, *, changes: bool = True
+    layer: pd.DataFrame, tables: Mapping[str, Any], *, changes: bool = True
 ) -> pd.DataFrame:
-    """Add what a map would need a join or a formula for: names, and each figure's change."""
-    stop_names = stops.set_index("stop_id")["stop_name"]
-    added = {
-        name: layer[column].map(stop_names)
-        for column, name in _STOP_NAMES.items()
-        if column in layer
-    }
+    """Add what a map would need a join or a formula for: names, and each figure's change.
+
+    ``tables`` are the ``stops``, ``routes`` and any ``zones`` that have the names.
+    """
+    stops, routes, added = tables["stops"], tables["routes"], {}
+    for column in layer.columns.intersection([*_STOP_IDS, *_PLACES]):
+        names = _names(stops, tables.get("zones") if column in _PLACES else None)
+        added[f"{column.removesuffix('_id')}_name"] = layer[column].map(names)
     if "from_stop_id" in layer:
         added["route_short_name"] = layer["route_id"].map(
             routes.set_index("route_id")["route_short_name"]

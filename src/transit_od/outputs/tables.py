@@ -56,6 +56,14 @@ _OTHERS = {
     "zones": ["geometry"],
     "places": ["kind"],
 }
+# A table and its column, which must have every value of another table's column.
+_REFERENCES = (
+    ("stops", "stop_id", "segments", "from_stop_id"),
+    ("stops", "stop_id", "segments", "to_stop_id"),
+    ("routes", "route_id", "segments", "route_id"),
+    ("segments", "route_id", "routes", "route_id"),
+    ("route_segments", "route_id", "routes", "route_id"),
+)
 _WITH_FLOWS = ("update", "assign", "combine")
 _FLOW_TABLES = ("od", "stops", "segments", "route_segments", "routes", "places")
 _SUMMARY = {
@@ -109,13 +117,8 @@ def check_tables(tables: Mapping[str, pd.DataFrame], command: str, folder: Path)
             raise damaged(path, "has rows without a geometry")
         if key and (repeated := table.duplicated(key)).any():
             raise damaged(path, f"repeats an earlier row in row {repeated.argmax() + 1}")
-    for name, key, user, column in (
-        ("stops", "stop_id", "segments", "from_stop_id"),
-        ("stops", "stop_id", "segments", "to_stop_id"),
-        ("routes", "route_id", "segments", "route_id"),
-        ("segments", "route_id", "routes", "route_id"),
-        ("route_segments", "route_id", "routes", "route_id"),
-    ) * has_flows:
-        used = tables[user][column]
-        for lost in used[~used.isin(tables[name][key])]:
-            raise damaged(folder / f"{name}.parquet", f"lacks the {key} {lost!r} of {user}.parquet")
+    for name, column, user, reference in _REFERENCES if has_flows else ():
+        used = tables[user][reference]
+        if len(lost := used[~used.isin(tables[name][column])]):
+            fault = f"lacks the {column} {lost.iloc[0]!r} of {user}.parquet"
+            raise damaged(folder / f"{name}.parquet", fault)

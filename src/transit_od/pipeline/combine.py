@@ -107,10 +107,11 @@ def _in_order(results: Sequence[Result]) -> list[Result]:
                 f"Result {number} is one of {command}, which puts no matrix on a feed's network. "
                 "Give results of update, assign or combine."
             )
-    if len({result.zones is None for result in results}) > 1:
+    zones = {frozenset(() if r.zones is None else r.zones["zone_id"]) for r in results}
+    if len(zones) > 1:
         raise InputError(
-            "Some of the results have zones and some have none, so their matrices do not add up. "
-            "Run every window with the same --zones."
+            "The results do not have the same zones, so their matrices do not add up. Run every "
+            "window with the same --zones."
         )
     return sorted(results, key=lambda result: parse_window(result.summary["window"]))
 

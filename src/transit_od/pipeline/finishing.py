@@ -10,7 +10,7 @@ from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.outputs.files import is_layer
 from transit_od.outputs.layers import labelled
-from transit_od.pipeline.findings import Findings
+from transit_od.pipeline.findings import Findings, Tables
 
 NO_DISTRICT = "(no district)"
 
@@ -50,19 +50,18 @@ def districts_of(
 
 def finished(
     findings: Findings,
-    stops: pd.DataFrame,
-    routes: pd.DataFrame,
+    named: Tables,
     districts: pd.Series | None,
     notes: Notes,
     *,
     guessed: bool,
 ) -> Findings:
-    """Label the layers with the names of these stops and routes, and add ``district_od``.
+    """Label the layers with the names in some stops, routes and zones, and add ``district_od``.
 
     Where the flows before are ``guessed``, a change from them means nothing, and is left blank.
     """
     tables = {
-        name: labelled(table, stops, routes, changes=not guessed)
+        name: labelled(table, named, changes=not guessed)
         for name, table in findings.tables.items()
         if table is not None and is_layer(table)
     }

@@ -46,7 +46,7 @@ _TABLES = {
 
 
 @dataclass(frozen=True)
-class Plan:
+class Run:
     """A run that is ready to start.
 
     Attributes
@@ -70,7 +70,7 @@ def prepare(
     *,
     network: Result | None = None,
     sources: Mapping[str, Sequence[Any]] | None = None,
-) -> Plan:
+) -> Run:
     """Check a run's options, that its inputs exist, and that its folder can be written."""
     started, given = time.perf_counter(), load_options(command, scenario, options)
     known = {}
@@ -84,46 +84,45 @@ def prepare(
         require_omx()
     if settings.run.out is not None:
         check_folder(Path(settings.run.out), _planned_files(settings), input_paths(record))
-    return Plan(settings, record, network, started)
+    return Run(settings, record, network, started)
 
 
 def carry_out(
-    plan: Plan, work: Callable[[Settings, Notes], Findings], *, write: bool = True
+    run: Run, work: Callable[[Settings, Notes], Findings], *, write: bool = True
 ) -> Result:
     """Do a run's work on no more threads than it may use, and write it if it has a folder."""
-    settings, notes = plan.settings, Notes(spell=spelled)
+    settings, notes = run.settings, Notes(spell=spelled)
     with limited_threads(settings.threads), stopwatch() as seconds:
         findings = work(settings, notes)
-        seconds["total"] = time.perf_counter() - plan.started
-        result = result_of(findings, plan.record, notes, seconds, settings.report)
+        seconds["total"] = time.perf_counter() - run.started
+        result = result_of(findings, run.record, notes, seconds, settings.report)
         if write and settings.run.out is not None:
             result.write(settings.run.out)
     return result
 
 
 def on_network(
-    plan: Plan, work: "Callable[[Network, Settings, Notes], Findings]", *, write: bool = True
+    run: Run, work: "Callable[[Network, Settings, Notes], Findings]", *, write: bool = True
 ) -> Result:
     """Carry out work that needs a network: the one that was given, or else the feed's."""
     from transit_od.pipeline.feed import feed_zip, network_figures, read_network, with_plan
     from transit_od.pipeline.finishing import districts_of, finished
 
     def whole(settings: Settings, notes: Notes) -> Findings:
-        changes = settings.plans.plan
-        if plan.network is None:
+        changes = several(settings.plans.plan)
+        if run.network is None:
             network = read_network(settings.inputs, settings.network, notes, changes)
         else:
-            built = _built(plan.network)
+            built = _built(run.network)
             network = built.network
-            notes.repeat(plan.network.summary)
+            notes.repeat(run.network.summary)
             if changes and not built.given.get("plan"):
                 network = with_plan(network, changes, notes)
         districts = districts_of(settings.output.districts, network.places, network.stops, notes)
         findings = work(network, settings, notes).adding({}, network_figures(network))
         guessed = settings.command == "update" and settings.inputs.reference is None
-        findings = finished(
-            findings, network.stops, network.routes, districts, notes, guessed=guessed
-        )
+        named = {"stops": network.stops, "routes": network.routes, "zones": network.zones}
+        findings = finished(findings, named, districts, notes, guessed=guessed)
         parts = dict(findings.parts)
         if settings.plans.write_gtfs:
             parts["_gtfs"] = feed_zip(network)
@@ -132,21 +131,21 @@ def on_network(
             parts["_built"] = Built(network, {name: settings.values()[name] for name in given})
         return replace(findings, parts=parts)
 
-    return carry_out(plan, whole, write=write)
+    return carry_out(run, whole, write=write)
 
 
-def on_results(plan: Plan, work: Callable[[Settings, Notes], Findings]) -> Result:
+def on_results(run: Run, work: Callable[[Settings, Notes], Findings]) -> Result:
     """Carry out work that makes its layers from those of earlier results."""
     from transit_od.pipeline.finishing import districts_of, finished
 
     def whole(settings: Settings, notes: Notes) -> Findings:
         findings = work(settings, notes)
-        places, stops, routes = (findings.tables[name] for name in ("places", "stops", "routes"))
+        places, stops = findings.tables["places"], findings.tables["stops"]
         districts = districts_of(settings.output.districts, places, stops, notes)
         guessed = settings.command == "combine" and findings.figures["synthetic_reference"]
-        return finished(findings, stops, routes, districts, notes, guessed=guessed)
+        return finished(findings, findings.tables, districts, notes, guessed=guessed)
 
-    return carry_out(plan, whole)
+    return carry_out(run, whole)
 
 
 @contextmanager
