@@ -3,7 +3,10 @@
 import pandas as pd
 import pytest
 
-from tests.counts.cases import frame, read, values
+from tests.counts.cases import frame, network, outcomes, read, reasons, values
+from transit_od.errors import InputError
+import pandas as pd
+import pytest
 from tests.samples import SPIESS_FLORIAN
 from transit_od import InputError, match_counts
 
@@ -74,3 +77,36 @@ def test_stops_numbered_otherwise_than_in_the_feed_are_refused(net):
     table = pd.DataFrame(rows, columns=["trip_id", "stop_sequence", "boardings", "alightings"])
     with pytest.raises(InputError, match="'r1' has 0 to 3, and in the feed 1 to 4"):
         read(net, table)
+
+
+def test_words_for_small_counts_are_refused_until_they_are_given_a_number(net):
+    rows = "service_date,stop_id,entries\n2024-03-06,A,Moins de 5\n2024-03-06,B,<=5\n2024-03-06,C,9"
+    with pytest.raises(InputError, match=r"'Moins de 5' is not a number.*--count-values"):
+        read(net, rows)
+    # The command line splits "<=5=2.5" at its first equals sign.
+    data, _ = read(net, rows, count_values={"moins de 5": 2, "<": "5=2.5"})
+    assert values(data, "entries") == {"A": 2, "B": 2.5, "C": 9}
+    data, _ = read(net, "kind,stop_id,count\nexits,B,*\nexits,C,7", count_values={"*": 1})
+    assert values(data, "exits") == {"B": 1, "C": 7}
+    with pytest.raises(InputError, match="--count-values has <5=few"):
+        read(net, rows, count_values={"<5": "few"})
+
+
+@pytest.mark.parametrize("day_zero", ["1/0/00 ", "00.01.1900 ", "1899-12-30 ", ""])
+def test_times_of_day_may_carry_a_spreadsheets_day_zero(net, day_zero):
+    data, _ = read(
+        net,
+        f"""service_date,route_id,direction_id,trip_start,stop_id,boardings
+        2024-03-06,R,0,{day_zero}7:00,A,10
+        2024-03-06,R,0,{day_zero}8:00,A,20""",
+    )
+    assert values(data, "boardings") == {"A": 45}
+
+
+@pytest.mark.parametrize("trip", [{"trip_id": "r1"}, {"route_id": "R", "direction_id": "0"}])
+def test_ons_far_beyond_the_offs_get_a_warning_with_the_figure(tmp_path, trip):
+    day = network(tmp_path, {"R/r1/0": "A 07:00, B 07:10, C 07:20"}, window="04:00-28:00")
+    rows = pd.DataFrame({"stop_id": list("ABC"), "boardings": [190, 86, 0], **trip})
+    said = read(day, rows.assign(alightings=[0, 50, 150]))[1]
+    assert "its boardings exceed its alightings by 38% (276 against 200)" in said
+    assert "exceed" not in read(day, rows.assign(alightings=[0, 50, 210]))[1]

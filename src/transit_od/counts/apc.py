@@ -14,15 +14,17 @@ from transit_od.counts.days import NO_DAY
 from transit_od.counts.expansion import expand
 from transit_od.counts.finding import BY_START, BY_TIME
 from transit_od.counts.placing import TWICE, place
+from transit_od.counts.edges import has_key
+from transit_od.counts.plausible import check_balance
 from transit_od.counts.repeats import Other
 from transit_od.counts.runs import EXACT, MEASURES, TripSums
-from transit_od.counts.schedule import SLOT, by_headway, line_stops
+from transit_od.counts.schedule import SLOT, by_headway, line_stops, period_times
 from transit_od.counts.standards import UNTRUSTED_ORDER
 from transit_od.counts.through import hand_over, links_in_window
 from transit_od.ids import among
-from transit_od.window import seconds
 
 _KEY = ["trip_id", "stop_id", "stop_sequence"]
+_STOP = ["route_id", "direction_id", "stop_id"]
 _IN_WINDOW = f"fault IS NULL OR fault NOT LIKE '{OUTSIDE}:%'"
 _MANY_ABSENT = 0.2
 _FEW_STOPS = 0.3
@@ -64,7 +66,7 @@ def read_apc(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
         return Reading(pd.DataFrame())
 
     lines = line_stops(context.network)
-    trips, tally, rides = _add_up(keys, calls, lines, raw, others, context)
+    trips, tally, vehicles = _add_up(keys, calls, lines, raw, others, context)
     trips[list(MEASURES)] *= days / context.divisor(days, raw.name)
     near = trips.groupby("trip")["runs"].transform("max") == 0
     others_near, trips = (
@@ -73,6 +75,9 @@ def read_apc(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     )
     counts = expand(trips, lines, raw.name, context.notes)
     counts = with_times(counts, pd.concat([trips, others_near]), lines, context)
+    if not raw.has("load", "arriving_load", "load_count", "load_per_trip"):
+        # Only short trips that miss the withheld stops have loads, and they stand for no others.
+        counts = counts[(counts["kind"] != "load") | ~context.is_withheld(counts, _STOP[:2])]
     for name, repair in _REPAIRS.items():
         if tally[name]:
             context.notes.repair(f"{raw.name}: {repair.format(tally[name])}.")
@@ -82,7 +87,7 @@ def read_apc(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
                 f"{raw.name}: {found:,} row(s) lack the feed's trip_id, and had their {how}."
             )
     _report_coverage(raw.name, trips, lines, days, context)
-    return Reading(counts, rides=rides)
+    return Reading(counts, vehicles=vehicles)
 
 
 def _place_rows(
@@ -127,12 +132,14 @@ def _add_up(
     others: list[Other],
     context: Context,
 ) -> tuple[pd.DataFrame, Counter[str], pd.DataFrame | None]:
-    """Return the mean run of each trip, by stop, a tally of the repairs, and the rides."""
+    """Return the mean run of each trip, by stop, a tally of the repairs, and single vehicles."""
     calls = calls.assign(trip=pd.factorize(calls["trip_id"])[0])
     calls["part"] = calls.groupby(["trip", "position"]).cumcount(ascending=False)
     stops = calls[calls["part"] == 0].reset_index(drop=True)
     many = by_headway(context.network, calls)
-    placed = keys[keys["call"] >= 0].drop(columns="trip")
+    withheld = lines.loc[context.is_withheld(lines, _STOP), SLOT]
+    withheld = has_key(calls, withheld, SLOT) if len(withheld) else np.zeros(len(calls), bool)
+    placed = keys[~np.append(withheld, True)[keys["call"]]].drop(columns="trip")
     placed = placed.join(calls[["trip", "position", "part"]].assign(many=many), on="call")
     small = {"trip": "int32", "position": "int16", "part": "int8", "many": "bool"}
     context.engine.put("placed", placed[[*_KEY, *small]].astype(small))
@@ -147,7 +154,8 @@ def _add_up(
         FROM chosen JOIN placed ON {same} WHERE {_IN_WINDOW}"""
 
     def summed(query: str) -> TripSums:
-        sums = TripSums(start, seated, _slack(placed, stops, raw, context))
+        hidden = withheld[calls["part"] == 0]
+        sums = TripSums(start, seated, _slack(placed, stops[~hidden], raw, context), hidden)
         columns = f"trip, day, position, part, {', '.join(VALUES)}"
         sums.add_all(context.engine.batches(f"SELECT {columns} FROM ({query}) ORDER BY trip, day"))
         return sums
@@ -160,12 +168,14 @@ def _add_up(
             f"{raw.name}: some trip ids stand for many runs (frequencies.txt), and the rows have "
             "no timestamp. All their rows were taken to be within the window."
         )
+    if not many.any():
+        check_balance(*sums.ons_and_offs, raw.name, context.notes)
     means = {name: sums.mean(name) for name in MEASURES}
     # One trip id of frequencies.txt is many runs, of which each row has counted one.
     listed = placed.groupby("trip")["listed"].max().reindex(stops["trip"], fill_value=0)
     counted = np.minimum(stops["runs"], listed.to_numpy())
     trips = stops[["trip", *SLOT, "departure_s", "runs"]].assign(counted=counted, **means)
-    return trips, sums.tally, sums.vehicles.rides(stops, lines)
+    return trips, sums.tally, sums.vehicles.table(stops, lines)
 
 
 def _also_run_outside(stops: pd.DataFrame, context: Context) -> bool:
@@ -174,9 +184,8 @@ def _also_run_outside(stops: pd.DataFrame, context: Context) -> bool:
     if periods is None:
         return False
     periods = periods[among(periods["trip_id"], stops["trip_id"])]
-    return bool(
-        ((seconds(periods["start_time"]) < start) | (seconds(periods["end_time"]) > end)).any()
-    )
+    opens, ends = period_times(context.network, periods)
+    return bool(((opens < start) | (ends > end)).any())
 
 
 def _slack(

@@ -26,7 +26,7 @@ def with_times(
     trips = trips[trips[_KINDS].notna().any(axis=1) & ~trips["line_id"].isin(pooled)]
     visits = visits[visits["line_id"].isin(trips["line_id"].unique())]
     counted_s, service_s = (frame["departure_s"].to_numpy() for frame in (trips, visits))
-    if not slots.margin_s or not context.periods.surround(counted_s, service_s):
+    if not slots.are_covered(counted_s, service_s):
         return counts
     calls = _every_call(trips, visits, lines, slots)
     row, time_s = calls["row"].to_numpy(), calls["departure_s"].to_numpy(float)

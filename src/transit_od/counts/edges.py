@@ -1,5 +1,7 @@
 """The edges of the routing graph that a count counts."""
 
+from collections.abc import Sequence
+from transit_od.arrays import Bools
 import numpy as np
 import pandas as pd
 
@@ -85,6 +87,12 @@ class CountableEdges:
             )
         settle(counts, lost & (counts["count"] == 0), IGNORED, "a zero where nobody can ride")
         settle(counts, lost, UNMATCHED, reason.reindex(counts.index))
+
+
+def has_key(rows: pd.DataFrame, others: pd.DataFrame, key: Sequence[str]) -> Bools:
+    """Tell which rows have the same ids as one of some others. A blank equals a blank."""
+    ours, theirs = (frame[list(key)].astype("string") for frame in (rows, others))
+    return ours.merge(theirs.drop_duplicates().assign(found=1), how="left")["found"].notna().to_numpy()
 
 
 def refuse_misshapen(counts: pd.DataFrame) -> None:

@@ -7,11 +7,12 @@ from transit_od.adapters.counts.engine import literal
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.counts.accounting import OUT_OF_WINDOW, UNMATCHED, Ledger
 from transit_od.counts.context import Context
-from transit_od.counts.periods import SHORTEST_S
+from transit_od.periods import SHORTEST_S
 from transit_od.counts.placing import platforms
 from transit_od.ids import some
 from transit_od.network.model import Network
-from transit_od.window import DAY_S, seconds
+from transit_od.window import DAY_S
+from transit_od.counts.schedule import period_times
 
 NEAR_S = 20 * 60
 BY_START, BY_TIME = "trip found by its start", "trip found by route, direction and time"
@@ -188,7 +189,7 @@ def _timetable(network: Network) -> pd.DataFrame:
     visits["sequence"] = visits["stop_sequence"].astype(float)
     if (periods := network.feed.frequencies) is None:
         return visits
-    opens, ends = seconds(periods["start_time"]), seconds(periods["end_time"])
+    opens, ends = period_times(network, periods)
     spans = pd.DataFrame(
         {"trip": periods["trip_id"], "middle": (opens + ends) / 2, "half": (ends - opens) / 2}
     )

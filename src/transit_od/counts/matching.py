@@ -66,6 +66,8 @@ def _written(table: Table, context: Context) -> pd.DataFrame:
     counts = pd.DataFrame({"row": table.rows})
     for column in (*KEY, "group", BY_TIME):
         counts[column] = table.text(column).astype("string") if column in table else None
+    if "observed" in table and "source" in table:
+        counts["source"] = table.text("source")  # An earlier run's counts keep their files' names.
     for column in _NUMBERS:
         counts[column] = table.numbers(column) if column in table else float("nan")
     counts["kind"] = kinds_of(counts["kind"], context)

@@ -12,6 +12,8 @@ _BUS, _TRAM = 300.0, 1000.0
 """More riders than any such vehicle holds."""
 _MOST_GROWTH = 8.0
 _LOAD_TOO_LOW = 1.5
+_UNBALANCED = 0.1
+"""Working counters' ons and offs differ by less than this share, beyond chance."""
 _DIVIDE = (
     "If it holds several days' riders, give their number with --count-divide-by N; if a whole "
     "day's, give a --window of the whole day."
@@ -91,6 +93,17 @@ def _check_loads(counts: pd.DataFrame, found: pd.DataFrame, name: str, notes: No
             f"such as a load of {worst['count_load'].item():,.0f} after "
             f"{worst['count'].item():,.0f} {describe(worst).item()}. If the load is the mean of a "
             "trip, give --count-columns load_per_trip=THEIRS in place of load."
+        )
+
+
+def check_balance(ons: float, offs: float, name: str, notes: Notes) -> None:
+    """Warn if the totals of vehicles that were counted from end to end are far apart."""
+    if min(ons, offs) > 0 and abs(ons - offs) > _UNBALANCED * min(ons, offs) + 2 * (ons + offs) ** 0.5:
+        (most, more), (least, fewer) = sorted([(ons, "boardings"), (offs, "alightings")])[::-1]
+        notes.warn(
+            f"{name}: its {more} exceed its {fewer} by {most / least - 1:.0%} ({most:,.0f} against "
+            f"{least:,.0f}), though all who get on get off. Find out which is right, and correct "
+            "the other or take its column out of the file."
         )
 
 

@@ -5,11 +5,11 @@ import pandas as pd
 
 from transit_od.counts.schedule import line_stops
 from transit_od.counts.through import balance
-from transit_od.network.model import Network
-from transit_od.notes import Notes
+from transit_od.counts.context import Context
+from transit_od.counts.plausible import check_balance
 
 
-def add_loads(counts: pd.DataFrame, network: Network, name: str, notes: Notes) -> pd.DataFrame:
+def add_loads(counts: pd.DataFrame, name: str, context: Context) -> pd.DataFrame:
     """Balance each route and direction that is counted from end to end, and derive its loads.
 
     That needs one order of stops: short turns are allowed, but no branch, express or loop.
@@ -18,8 +18,9 @@ def add_loads(counts: pd.DataFrame, network: Network, name: str, notes: Notes) -
     usable = counts[(counts["reason"] == "") & counts["group"].isna() & counts["route_id"].notna()]
     keys = usable[["kind", "stop_id", "route_id", "direction_id"]].fillna("")
     row_of = dict(zip(keys.itertuples(index=False, name=None), keys.index, strict=True))
-    counts, loads, balanced = counts.copy(), [], 0
-    lines = line_stops(network).fillna({"direction_id": ""})
+    counts, loads, balanced = counts.assign(coverage=np.nan), [], 0
+    closed = np.zeros(2)
+    lines = line_stops(context.network).fillna({"direction_id": ""})
     lines = lines[lines["route_id"].isin(usable["route_id"])]
     directions = lines.groupby("route_id")["direction_id"].nunique()
     given = set(zip(keys["route_id"], keys["direction_id"], strict=True))
@@ -37,15 +38,19 @@ def add_loads(counts: pd.DataFrame, network: Network, name: str, notes: Notes) -
             continue
         scaled = off * factor
         balanced += not np.allclose(scaled, off)
+        closed += on.sum(), on.sum() / factor
+        counts.loc[on_rows + off_rows, "coverage"] = 1.0
         counts.loc[off_rows, "count"] = scaled.round(9)
         counts.loc[off_rows, "doubt"] += (scaled - off) ** 2 / np.maximum(scaled, 1)
         load = seated + np.cumsum(on - np.append(0, scaled[:-1]))
         profile = {"stop_id": order[:-1], "to_stop_id": order[1:], "count": load.clip(0).round(9)}
         doubt = counts.loc[on_rows, "doubt"].max() + load.clip(None, 0) ** 2
         where = {"kind": "load", "route_id": route, "direction_id": direction or None}
-        loads.append(pd.DataFrame(profile | where | {"doubt": doubt, "reason": ""}))
+        loads.append(pd.DataFrame(profile | where | {"doubt": doubt, "coverage": 1.0, "reason": ""}))
+    if context.periods.whole_day:
+        check_balance(*closed, name, context.notes)
     if loads:
-        notes.repair(
+        context.notes.repair(
             f"{name}: derived the loads of {len(loads):,} route direction(s) from their totals, "
             f"after scaling the alightings of {balanced:,} to balance their boardings."
         )

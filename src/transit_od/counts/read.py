@@ -1,9 +1,8 @@
 """Any count files to the counts of a network."""
 
-import zoneinfo
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
@@ -25,9 +24,10 @@ from transit_od.counts.plausible import check_counts
 from transit_od.counts.taps import read_taps
 from transit_od.counts.totals import read_totals
 from transit_od.counts.unread import report_unread, unknown_form
-from transit_od.counts.vehicles import pooled_rides
+from transit_od.counts.vehicles import pooled_vehicles
 from transit_od.errors import InputError
 from transit_od.network.model import Network
+from transit_od.network.service import time_zone
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
 from transit_od.options.counts import CountOptions
@@ -61,15 +61,18 @@ class CountData:
         ``reason`` and ``rows``.
     matrix
         ``origin``, ``destination`` and ``trips`` from taps in and out, if there are any.
-    rides
-        What single vehicle trips tell of where riders get on and off: see ``counts.vehicles``.
+    vehicles
+        The ons and offs of single vehicle trips, if there are any: see ``counts.vehicles``.
+    forms
+        The form of each table that was read, by its ``source``.
     """
 
     table: pd.DataFrame
     counts: Counts
     accounting: pd.DataFrame
     matrix: pd.DataFrame | None = None
-    rides: pd.DataFrame | None = None
+    vehicles: pd.DataFrame | None = None
+    forms: Mapping[str, Form | None] = field(default_factory=dict)
 
 
 def read_counts(
@@ -80,12 +83,14 @@ def read_counts(
     *,
     threads: int = 1,
     spare_choice: bool = False,
+    withheld: pd.DataFrame | None = None,
 ) -> CountData:
     """Read count tables, APC rows and fare taps, and match them to a network.
 
     A source is a file, a folder, a zip or a frame, and is recognised by its columns. It may be a
     mapping of ``file`` and its own options. With ``spare_choice`` the shared ``count_where`` was
-    meant for other files too, so these need not have its columns.
+    meant for other files too, so these need not have its columns. The numbers behind the counts
+    ``withheld``, rows of an earlier reading's table, have no effect on any other count.
 
     Raises
     ------
@@ -111,10 +116,10 @@ def read_counts(
         _require_choice(tables, options.count_where if spare_choice else None, notes)
         shared.performed = [raw for raw in tables if raw.form is Form.TRIPS]
         ledgers += [_unread(raw, "links trips to the feed") for raw in shared.performed]
-        read = [_read(raw, shared) for raw in tables if raw.form is not Form.TRIPS]
+        read = [_read(raw, shared, withheld) for raw in tables if raw.form is not Form.TRIPS]
     ledgers = [ledger for _, ledger in read] + ledgers
 
-    parts = [count_form(reading.counts.assign(source=ledger.source)) for reading, ledger in read]
+    parts = [count_form(reading.counts).fillna({"source": its.source}) for reading, its in read]
     if not any((part["reason"] == "").any() for part in parts):
         why = (
             f"{x.source}: {x.reasons(UNMATCHED, OUTSIDE, IGNORED) or 'no rows'}." for x in ledgers
@@ -125,9 +130,10 @@ def read_counts(
     table = pd.concat(parts, ignore_index=True)
     table, counts = observe(table, shared.countable, len(network.edges), notes)
     accounting = pd.concat([ledger.frame() for ledger in ledgers], ignore_index=True)
+    forms = {raw.name: raw.form for raw in tables}
     readings = [reading for reading, _ in read]
-    rides = pooled_rides(reading.rides for reading in readings)
-    return CountData(table, counts, accounting, _sum_matrices(readings), rides)
+    vehicles = pooled_vehicles(reading.vehicles for reading in readings)
+    return CountData(table, counts, accounting, _sum_matrices(readings), vehicles, forms)
 
 
 @contextmanager
@@ -135,16 +141,12 @@ def _session(
     network: Network, options: CountOptions, notes: Notes, threads: int
 ) -> Iterator[tuple[Context, Reader]]:
     with scratch_folder() as scratch, closing(Engine(scratch, threads)) as engine:
-        reader = Reader(engine, options, notes, _time_zone(network))
+        reader = Reader(engine, options, notes, time_zone(network.feed), network.date, network.window)
         yield Context(network, options, notes, engine), reader
 
 
 def _time_zone(network: Network) -> str | None:
-    agency = network.feed.agency
-    try:
-        return zoneinfo.ZoneInfo(agency["agency_timezone"].dropna().iloc[0]).key
-    except (TypeError, LookupError, ValueError, OSError):
-        return None
+    return time_zone(network.feed)
 
 
 def _name(source: Source, otherwise: str) -> str:
@@ -162,11 +164,13 @@ def _require_choice(tables: list[RawTable], spare: object, notes: Notes) -> None
             notes.repair(f"{raw.name} has no column {column!r} to choose rows by.")
 
 
-def _read(raw: RawTable, shared: Context) -> tuple[Reading, Ledger]:
+def _read(raw: RawTable, shared: Context, withheld: pd.DataFrame | None) -> tuple[Reading, Ledger]:
     if raw.form is None:
         raise unknown_form(raw)
     options, ledger = raw.reader.options, Ledger(raw.name)
     context = shared if options == shared.options else replace(shared, options=options)
+    if withheld is not None:
+        context = replace(context, withheld=withheld[withheld["source"] == raw.name])
     context.countable = shared.countable
     with explained(raw.name):
         if raw.form is Form.TOTALS and are_stop_visits(raw, context):

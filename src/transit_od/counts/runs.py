@@ -37,10 +37,13 @@ class TripSums:
     slack
         A stop without a row is taken as idle if the trip's ons and offs differ by at most this
         share of the larger. None leaves every such stop uncounted.
+    withheld
+        The stops that stay uncounted, whatever their neighbours tell of them.
     """
 
-    def __init__(self, start: Ints, seated: Bools, slack: float | None) -> None:
-        self._start, self._seated, self._slack = start, seated, slack
+    def __init__(self, start: Ints, seated: Bools, slack: float | None, withheld: Bools) -> None:
+        self._start, self._seated, self._slack, self._withheld = start, seated, slack, withheld
+        self.ons_and_offs = np.zeros(2)
         self._sums = {name: np.zeros((2, start[-1])) for name in MEASURES}
         self.tally: Counter[str] = Counter()
         self.vehicles = Vehicles()
@@ -61,10 +64,14 @@ class TripSums:
         listed, (on, off, load, arriving) = self._lay_out(rows, cell, len(trip_stop))
         comes_in, goes_on = self._seated[rows["trip"][opens]].T
 
-        whole = self._may_fill(on, off, listed, first, comes_in | goes_on)
-        idle = ~listed & np.repeat(whole, sizes)
+        withheld = self._withheld[trip_stop]
+        arriving[np.roll(withheld, 1)] = np.nan
+        whole = self._may_fill(on, off, listed, first, comes_in | goes_on | _any(withheld, first))
+        idle = ~listed & ~withheld & np.repeat(whole, sizes)
         for riders in (on, off):
             riders[idle & np.repeat(_any(~np.isnan(riders), first), sizes)] = 0
+        counted = np.add.reduceat(np.nan_to_num([on, off]), first, axis=1)
+        self.ons_and_offs += counted @ (counted.all(axis=0) & ~_any(~listed & ~idle, first))
         load = _leaving_load(load, arriving, idle, first, comes_in, goes_on)
         given = _any(~np.isnan(load), first)
         # All who are aboard alight at the last stop, even if the counter was off by then.

@@ -10,6 +10,8 @@ from transit_od.network.model import Network
 from transit_od.network.runs import runs_in_window
 from transit_od.network.stops import locate_stops
 from transit_od.network.timetable import timetable
+from transit_od.arrays import Floats
+from transit_od.network.service import trip_shifts_s
 from transit_od.notes import Notes
 from transit_od.window import DAY_S, seconds
 
@@ -61,12 +63,16 @@ def calls_of(network: Network, trip_ids: pd.Series, margin_s: int = 0) -> pd.Dat
     if len(others):
         feed, unsaid = network.feed, Notes()
         rows = timetable(feed, others, locate_stops(feed), unsaid)
-        rows["runs"] = runs_in_window(rows, feed.frequencies, start, end)
+        shift_s = trip_shifts_s(feed, rows["trip_id"], network.date)
+        rows["runs"] = runs_in_window(rows, feed.frequencies, start - shift_s, end - shift_s)
         leaves = rows["trip_id"].duplicated(keep="last")
         if rows["runs"][leaves].any():
             marked = bool(network.feed_names)
             more = build_lines(rows, feed.trips, (start, end), unsaid, marked).visits
-            more["runs"] = runs_in_window(more, feed.frequencies, *network.window)
+            shift_s = trip_shifts_s(feed, more["trip_id"], network.date)
+            window = (time - shift_s for time in network.window)
+            more["runs"] = runs_in_window(more, feed.frequencies, *window)
+            more["departure_s"] += shift_s
             visits = pd.concat([visits, more])
     near = (visits["runs"] > 0) | (
         visits["departure_s"].between(start, end, "left") & ~by_headway(network, visits)
@@ -78,6 +84,12 @@ def by_headway(network: Network, calls: pd.DataFrame) -> pd.Series:
     """Tell which calls are of a trip of frequencies.txt, whose one id stands for many runs."""
     periods = network.feed.frequencies
     return calls["trip_id"].isin([] if periods is None else periods["trip_id"])
+
+
+def period_times(network: Network, periods: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Return the starts and the ends of some rows of frequencies.txt, on the window's clock."""
+    shift_s = trip_shifts_s(network.feed, periods["trip_id"], network.date)
+    return seconds(periods["start_time"]) + shift_s, seconds(periods["end_time"]) + shift_s
 
 
 def days_late(network: Network) -> pd.DataFrame:

@@ -65,11 +65,14 @@ def read_taps(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
 def _put_days(context: Context) -> int:
     """Store the fate of each day and the days that count, and return how many do."""
     taps = context.engine.frame(
-        f"""SELECT day,
+        f"""SELECT day, stop_id,
             coalesce(sum(riders) FILTER (in_window AND act != '{NO_TRIP}'), 0) AS riders,
             bool_or(act != '{NO_TRIP}' AND in_window) AS seen,
-            min(flaw) FILTER (act != '{NO_TRIP}' AND in_window) AS flaw FROM taps GROUP BY day"""
+            min(flaw) FILTER (act != '{NO_TRIP}' AND in_window) AS flaw FROM taps
+        GROUP BY ALL ORDER BY ALL"""
     )
+    taps["riders"] *= ~context.at_withheld_stop(taps["stop_id"])
+    taps = taps.groupby("day", as_index=False).agg({"riders": "sum", "seen": "any", "flaw": "first"})
     days = context.days.fates(taps["day"]).merge(taps, on="day")
     refuse_flaws(days["flaw"][days["outcome"].isin([USED, UNMATCHED])])
     riders = days[(days["outcome"] == USED) & days["seen"]].set_index("day")["riders"]
@@ -122,6 +125,7 @@ def _add_up(ends: pd.DataFrame, name: str, context: Context) -> tuple[pd.DataFra
         blank = used[column].isna().groupby([used[c] for c in ["kind", *within]], dropna=False)
         used[column] = used[column].mask(blank.transform("any"))
 
+    used = used[~context.is_withheld(used) | used["stop_id"].isna()]
     route = [used["kind"], used["route_id"].fillna("")]
     stopless = used["stop_id"].isna()
     total = used["count"].groupby(route).transform("sum")
@@ -173,7 +177,7 @@ def _by_time(
         JOIN ends ON {same} GROUP BY ALL ORDER BY ALL"""
     )
     row, time_s, riders = (times[name].to_numpy() for name in times)
-    if not context.periods.surround(time_s):
+    if not slots.are_covered(time_s, context.periods.service):
         return None
     by_slot = slots.at(row, time_s, factor * riders, len(keys))
     return slots.written(counts, keys.assign(count=by_slot @ slots.inside), by_slot)

@@ -34,6 +34,7 @@ def hand_over(trips: pd.DataFrame, lines: pd.DataFrame, links: pd.DataFrame) -> 
 
     ``handed`` holds the ons at a trip's last stop and the offs at its first.
     """
+    links = links[links["end_to_start"]]
     if links.empty:
         return trips
     trips = trips.copy()

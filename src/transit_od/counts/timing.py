@@ -2,9 +2,9 @@
 
 Journeys that begin in the window are still being counted after it ends. So each reader keeps
 the times that its rows have, in the count's ``riders_by_time``. That is text, so that it
-survives any file that a table of counts is written to. ``12.5 counted 535=12.5 540=3`` says, of a
-count of 12.5, that 12.5 riders were counted from minute 535 of the service day and 3 from minute
-540. With ``boarded``, the times are those at which the riders got on their vehicle.
+survives any file that a table of counts is written to. ``12.5 07:00-09:00 counted 535=12.5 540=3``
+says, of a count of 12.5 in that window, that 12.5 riders were counted from minute 535 of the
+service day and 3 from minute 540. With ``boarded``, the times are when they got on their vehicle.
 """
 
 import numpy as np
@@ -16,11 +16,12 @@ from scipy.sparse import csr_array
 
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.counts.edges import KEY
-from transit_od.window import DAY_S
+from transit_od.periods import HOUR_S
+from transit_od.window import DAY_S, clock
 
 BY_TIME = "riders_by_time"
 COUNTED, BOARDED = "counted", "boarded"
-BY_TIME_PATTERN = rf"\d+(\.\d+)? ({COUNTED}|{BOARDED})( -?\d+=\d+(\.\d+)?)+"
+BY_TIME_PATTERN = rf"\d+(\.\d+)? [\d:]+-[\d:]+ ({COUNTED}|{BOARDED})( -?\d+=\d+(\.\d+)?)+"
 SLOT_S = 300
 LONGEST_JOURNEY_S = 3 * 3600
 """Times are kept for so long on each side of the window."""
@@ -41,6 +42,7 @@ class Slots:
 
     def __init__(self, window: tuple[int, int]) -> None:
         start, end = window
+        self._window = f"{clock(start)}-{clock(end)}"
         spare = max(DAY_S - (end - start), 0) // 2
         self.margin_s = margin = min(LONGEST_JOURNEY_S, spare) // SLOT_S * SLOT_S
         self.edges = np.r_[start - margin : end : SLOT_S, end : end + margin + 1 : SLOT_S]
@@ -48,6 +50,18 @@ class Slots:
 
     def __len__(self) -> int:
         return len(self.inside)
+
+    def are_covered(self, times_s: Floats, service_s: Floats | tuple[float, float]) -> bool:
+        """Tell whether rows with some times go on beyond the window, wherever the service does.
+
+        A file that was cut to the window does not say that nobody travelled outside it.
+        """
+        if not self.margin_s or not len(times_s):
+            return False
+        start, end = self.edges[[0, -1]] + [self.margin_s, -self.margin_s]
+        rows, served = (np.array([start - np.min(t), np.max(t) + 1 - end]) for t in (times_s, service_s))
+        needed = np.minimum(served, min(HOUR_S, self.margin_s)) - HOUR_S / 2
+        return bool((rows > 0).any() and ((needed <= 0) | (rows >= needed)).all())
 
     def at(self, row: Ints, time_s: Floats, riders: Floats, rows: int) -> csr_array:
         """Return rows by slots, from riders who were each counted at a moment."""
@@ -93,17 +107,21 @@ class Slots:
         items = pa.ListArray.from_arrays(
             sums.indptr, pc.binary_join_element_wise(minute, part, "=")
         )
-        text = pc.binary_join_element_wise(whole, event, pc.binary_join(items, " "), " ")
+        text = pc.binary_join_element_wise(whole, f"{self._window} {event}", pc.binary_join(items, " "), " ")
         return pd.Series(text.to_pylist(), counts.index, "string").where(np.diff(sums.indptr) > 0)
+
+    def are_timed(self, counts: pd.DataFrame) -> pd.Series:
+        """Tell which counts have times, and for this window."""
+        return counts[BY_TIME].str.contains(f" {self._window} ", regex=False, na=False)
 
     def read(self, counts: pd.DataFrame) -> tuple[csr_array, Bools]:
         """Return counts by slots, and which of them are by the time of boarding.
 
         Where a ``count`` is not the one that its times were written for, they are scaled to it.
         """
-        texts = counts[BY_TIME].fillna(f"0 {COUNTED} 0=0").str.strip().astype(object)
-        parts = pc.ascii_split_whitespace(pa.array(texts, pa.string()), max_splits=2)
-        whole, event, items = (pc.list_element(parts, at) for at in range(3))
+        texts = counts[BY_TIME].where(self.are_timed(counts), f"0 - {COUNTED} 0=0").astype(object)
+        parts = pc.ascii_split_whitespace(pa.array(texts, pa.string()), max_splits=3)
+        whole, event, items = (pc.list_element(parts, at) for at in (0, 2, 3))
         whole, items = whole.cast(pa.float64()).to_numpy(), pc.ascii_split_whitespace(items)
         scale = np.divide(
             counts["count"].to_numpy(), whole, out=np.ones(len(whole)), where=whole > 0

@@ -9,11 +9,11 @@ from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.gtfs.schema import WEEKDAYS
 from transit_od.adapters.tables import roles
 from transit_od.adapters.tables.times import CLOCK_ONLY, are_periods, spans
-from transit_od.counts.accounting import UNMATCHED, USED, settle
+from transit_od.counts.accounting import OUT_OF_WINDOW, UNMATCHED, USED, settle
 from transit_od.counts.context import Context
 from transit_od.counts.days import NO_DAY, day_and_clock
 from transit_od.counts.edges import KEY
-from transit_od.counts.periods import SHORTEST_S, lengths_by_start
+from transit_od.periods import SHORTEST_S, lengths_by_start
 from transit_od.counts.repeats import Other, other_columns
 from transit_od.ids import some
 from transit_od.options.fields import several
@@ -82,7 +82,14 @@ def sum_periods(raw: RawTable, measures: list[str], context: Context) -> tuple[p
     The view ``weighed`` has the rows, with their ``outcome``.
     """
     engine, service = context.engine, context.periods
-    periods = service.weigh(engine.frame("SELECT DISTINCT opens, lasts FROM timed ORDER BY ALL"))
+    periods = engine.frame("SELECT DISTINCT opens, lasts FROM timed ORDER BY ALL")
+    opens, lasts = periods["opens"].to_numpy(float), periods["lasts"].fillna(0).to_numpy(float)
+    share = service.share(opens, lasts)
+    periods = periods.assign(share=share, outcome=USED, reason="")
+    settle(periods, periods["share"] == 0, *OUT_OF_WINDOW)
+    usable = service.divisible(share, lasts)
+    reason = "a total for a period that goes well beyond the window: give a --window that holds it"
+    settle(periods, pd.Series(~usable), UNMATCHED, reason)
     engine.put("periods", periods)
     engine.view(
         "weighed",
@@ -113,7 +120,9 @@ def sum_periods(raw: RawTable, measures: list[str], context: Context) -> tuple[p
             "If they are a whole day's, give a --window of the whole day; if they have times, name "
             "them with --count-columns start_time=THEIRS."
         )
-    return sums, service.coverage(periods)
+    if not usable.any() or not lasts[usable].all():
+        return sums, 1.0
+    return sums, service.coverage(opens[usable].min(), (opens + lasts)[usable].max())
 
 
 def riders_by_slot(
@@ -141,7 +150,7 @@ def riders_by_slot(
     )
     sums = sums.melt(["key", "opens", "lasts"], measures, "measure", "riders").dropna()
     opens, lasts, riders = (sums[name].to_numpy(float) for name in ("opens", "lasts", "riders"))
-    if not context.periods.surround(np.r_[opens, opens + lasts - 1]):
+    if not slots.are_covered(np.r_[opens, opens + lasts - 1], context.periods.service):
         return None
     groups = sums.groupby(["key", "measure"])
     by_slot = slots.over(groups.ngroup().to_numpy(), opens, lasts, riders, groups.ngroups)

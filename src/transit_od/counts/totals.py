@@ -70,7 +70,7 @@ def read_totals(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
         counts["doubt"] = 1 + counts["count"] * (1 / max(coverage, 0.01) - 1) ** 2
     # By the clock, a window's ons and offs need not balance. Their times tell what to make of it.
     if measures != ["count"] and "load" not in measures and not timed:
-        counts = add_loads(counts, context.network, raw.name, context.notes)
+        counts = add_loads(counts[~context.is_withheld(counts)], raw.name, context)
     return Reading(counts)
 
 
@@ -111,6 +111,7 @@ def _choose_days(sums: pd.DataFrame, measures: list[str], context: Context) -> p
         other, ["day_outcome", "day_reason"]
     ].to_numpy()
     single = sums[(sums["outcome"] == USED) & (sums["more_days"] == 0)]
+    single = single[~context.at_withheld_stop(single["stop_id"])]
     # Surveys count different places on different days, so a day is judged by the same places.
     riders = single[measures].sum(axis=1)
     usual = riders.groupby([single[column] for column in KEY], dropna=False).transform("median")

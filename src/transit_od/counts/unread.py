@@ -8,7 +8,7 @@ from transit_od.adapters.counts.columns import KNOWN, RIDERS, Form
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.tables import roles, vocabulary
 from transit_od.counts.context import Context
-from transit_od.counts.periods import SHORTEST_S
+from transit_od.periods import SHORTEST_S
 from transit_od.counts.repeats import advice
 from transit_od.errors import InputError
 from transit_od.ids import some

@@ -1,9 +1,10 @@
 """Options of count files."""
 
+import re
 from dataclasses import dataclass
 
 from transit_od.errors import InputError
-from transit_od.options.fields import DECIMALS, option, require_choice, require_number, text_pairs
+from transit_od.options.fields import DECIMALS, option, require_choice, require_number, several, text_pairs
 
 DAYS = ("day-type", "day-of-week", "date", "all")
 DATE_ORDERS = ("dmy", "mdy")
@@ -37,6 +38,11 @@ class CountOptions:
         {},
         "What the feed calls a stop, route, trip or direction of the count files. Repeat for each.",
         metavar="THEIRS=FEED",
+    )
+    count_values: dict[str, float] = option(
+        {},
+        "What a word among the riders of a count file stands for, such as '<5=2'. Repeat for each.",
+        metavar="WORD=N",
     )
     count_sheet: str | None = option(None, "The sheet of a workbook of counts.", metavar="NAME")
     count_encoding: str | None = option(
@@ -90,6 +96,20 @@ class CountOptions:
             require_number("count_divide_by", self.count_divide_by, above=True)
         for name in ("count_columns", "count_where", "count_aliases"):
             object.__setattr__(self, name, text_pairs(name, getattr(self, name)))
+        object.__setattr__(self, "count_values", _numbers_of_words(self.count_values))
         for theirs, meant in self.count_aliases.items():
             if not isinstance(meant, str):
                 raise InputError(f"--count-aliases gives {theirs} several meanings. Keep one.")
+
+
+def _numbers_of_words(pairs: object) -> dict[str, float]:
+    """Read ``--count-values``. A word may hold an equals sign, as ``<=5`` does."""
+    numbers: dict[str, float] = {}
+    for start, ends in text_pairs("count_values", pairs).items():
+        for word, _, text in (f"{start}={end}".rpartition("=") for end in several(ends)):
+            if not re.fullmatch(r"\d+\.?\d*|\.\d+", text.strip()) or word in numbers:
+                raise InputError(
+                    f"--count-values has {word}={text}. Give each word one number, as in '<5=2'."
+                )
+            numbers[word] = float(text)
+    return numbers

@@ -55,14 +55,14 @@ class Observations:
         table = pd.concat([self.table, later], ignore_index=True)
         return Observations(table, counts, np.concatenate([self.roles, other.roles]))
 
-    def repeated(self) -> int:
-        """Return how many validation counts count just what a fitted count does."""
+    def repeated(self, last: int) -> int:
+        """Return how many of the last counts count just what a fitted count does."""
         matrix = self.counts.matrix.sorted_indices()
         edges = np.array(
             [row.tobytes() for row in np.split(matrix.indices, matrix.indptr[1:-1])], "O"
         )
         fitted = set(edges[self.roles == "fit"])
-        return sum(count in fitted for count in edges[self.roles == "validation"])
+        return sum(count in fitted for count in edges[len(edges) - last :])
 
     def set_aside(self, which: Bools, role: str, reason: str) -> Observations:
         """Give another role to some of the counts that are fitted so far."""

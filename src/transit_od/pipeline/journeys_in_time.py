@@ -19,8 +19,9 @@ from transit_od.arrays import Bools, Floats
 from transit_od.assignment.elapsed import elapsed_moments
 from transit_od.assignment.strategies import Strategies
 from transit_od.counts.edges import KIND_OF_EDGE
-from transit_od.counts.periods import Periods
-from transit_od.counts.timing import BY_TIME, SLOT_S, Slots
+from transit_od.periods import Periods
+from transit_od.network.service import service_span
+from transit_od.counts.timing import SLOT_S, Slots
 from transit_od.network.model import Network
 from transit_od.notes import Notes
 from transit_od.oda.problem import Problem
@@ -74,19 +75,18 @@ def of_the_windows_journeys(
     slots, counts = Slots(network.window), observations.counts
     rows = observations.table[observations.table["observation"] >= 0]
     kind = rows.groupby("observation")["kind"].first().to_numpy(str)
+    adds = csr_array((np.ones(len(rows)), (rows["observation"], np.arange(len(rows)))))
     fitted = observations.roles == "fit"
     # A group of rows has times only if all of them with riders do.
-    has_times = rows[BY_TIME].notna().groupby(rows["observation"])
-    lacking = (rows[BY_TIME].isna() & (rows["count"] > 0)).groupby(rows["observation"]).any()
-    timed = (has_times.any() & ~lacking).to_numpy(bool)
+    has_times = slots.are_timed(rows).to_numpy(bool)
+    timed = (adds @ has_times > 0) & (adds @ (rows["count"] * ~has_times) == 0)
     pair = _levels_to_compare(kind, counts.observed, fitted, timed)
-    if pair is not None and Periods(network).whole_day:
+    if pair is not None and Periods(network.window, service_span(network)).whole_day:
         pair = None
     if not slots.margin_s or (pair is None and not timed.any()):
         return observations
 
     problem = assigned()
-    adds = csr_array((np.ones(len(rows)), (rows["observation"], np.arange(len(rows)))))
     by_row, boarded = slots.read(rows)
     lags, totals = _lags(problem, network, observations, kind, timed & (adds @ boarded > 0))
     observed = counts.observed.copy()

@@ -11,7 +11,7 @@ from transit_od.notes import Notes
 from transit_od.options.commands import Settings
 from transit_od.pipeline.counts import read_observations
 from transit_od.pipeline.findings import Findings
-from transit_od.pipeline.fit import fit_counts, hold_out
+from transit_od.pipeline.fit import fit_counts
 from transit_od.pipeline.journeys_in_time import of_the_windows_journeys
 from transit_od.pipeline.layers import describe_on_network, map_layers
 from transit_od.pipeline.matrix import read_trips, read_truth
@@ -30,9 +30,8 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     state = carried(network, settings, notes)
     network = state.network
     truth = read_truth(inputs.truth, network, notes)
-    counted = read_observations(inputs, network, settings.counts, notes, threads)
-    (tail, head), share = network.halts, settings.method.holdout
-    observations = hold_out(counted.observations, tail, head, share, model.seed, notes)
+    counted = read_observations(network, settings, notes)
+    observations = counted.observations
 
     # From here to the fit, nothing sees the truth or any count but these.
     counts = observations.fitted
@@ -40,7 +39,7 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     if inputs.reference is not None:
         matrix = read_trips(inputs.reference, network, settings.matrices, settings.counts, notes)
     start = partial(starting_cells, matrix, frozen, network)
-    reference = start(counts, settings, notes, counted.rides)
+    reference = start(counts, settings, notes, counted.vehicles)
     if not model.hard_counts:
         first = partial(assign_cells, reference.cells, state, counts, Unsaid(), threads)
         by_clock = observations
@@ -49,7 +48,7 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
         )
         counts = observations.fitted
         if matrix is None and observations is not by_clock:
-            reference = start(counts, settings, notes, counted.rides)
+            reference = start(counts, settings, notes, counted.vehicles)
     # A synthetic reference was made to fit on the network as it is, and can teach nothing.
     if learns(settings) and not reference.synthetic:
         state = learned(state, reference.cells, counts, settings)

@@ -4,6 +4,7 @@ A table of any size is read in blocks by the one table reader; a small one has a
 The typed blocks go to a temporary Parquet file, which DuckDB adds up.
 """
 
+import datetime as dt
 import hashlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -34,6 +35,7 @@ from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
+from transit_od.window import DAY_S, day_start_s
 
 HEAD_BYTES = 250_000
 """The size of the block in which a file's header is looked for."""
@@ -53,6 +55,8 @@ class Reader:
     options: CountOptions
     notes: Notes
     agency_zone: str | None
+    date: dt.date = dt.date(1970, 1, 1)
+    window: tuple[int, int] = (0, DAY_S)
     where_flag: str = "--count-where"
 
     def zone(self) -> str:
@@ -63,6 +67,29 @@ class Reader:
                 "agency_timezone to move them to. Give one, such as Europe/Paris, or local times."
             )
         return self.agency_zone
+
+    def on_service_clock(self, wall_s: pd.Series) -> pd.Series:
+        """Move timestamps that a change of the clocks parts from the date's noon to its clock.
+
+        GTFS counts a date's times on from noon less twelve hours. So on the night that summer time
+        begins, Sunday's 04:30 on the wall is Saturday's 27:30. Other dates go by the wall.
+        """
+        midnight = (self.date - dt.date(1970, 1, 1)).days * DAY_S
+        zero_s = day_start_s(self.date, self.agency_zone)
+        hours = pd.to_datetime(zero_s + np.array(self.window) + [-3600, 3600], unit="s", utc=True)
+        shifts = [
+            midnight - zero_s - time.utcoffset().total_seconds()
+            for time in hours.tz_convert(self.agency_zone or "UTC")
+        ]
+        if not any(shifts):
+            return wall_s
+        near = wall_s[(wall_s - midnight).between(self.window[0] - 3600, self.window[1] + 3600)]
+        # The hour that comes twice is taken as the first.
+        moments = pd.to_datetime(near, unit="s").dt.tz_localize(
+            self.agency_zone, ambiguous=np.ones(len(near), bool), nonexistent="shift_forward"
+        )
+        unix_s = (moments - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+        return (midnight + unix_s - zero_s).reindex(wall_s.index).fillna(wall_s)
 
 
 class RawTable:
@@ -142,6 +169,7 @@ class RawTable:
         choice = RowChoice(
             {self.headers[key]: to for key, to in self.where.items()}, self.reader.where_flag
         )
+        words = self.reader.options.count_values
         for number, part in enumerate(self._parts):
             labels = self._labels[number].items()
             only = [
@@ -153,6 +181,9 @@ class RawTable:
                 addends = {self._renamed.get(key, key): to for key, to in block.addends.items()}
                 if self._periods in frame:
                     frame["end_time"] = frame[self._periods]
+                for column in frame if words else ():
+                    if column.partition(" (")[0] in names.RIDERS:
+                        frame[column] = _with_numbers(frame[column], words)
                 block = replace(block, frame=frame, headers=self.headers, addends=addends)
                 yield replace(choice.apply(block), whole=self.blocks, settled=self._settled)
         choice.close(self.name, self.reader.notes)
@@ -233,9 +264,8 @@ class RawTable:
                 spelled = "hhmmss"[:digits]
                 self.reader.notes.repair(f"{self.name}: read {self.headers[column]} as {spelled}.")
             plain = self.form is names.Form.APC
-            return pa.array(
-                local_seconds(block, column, self.reader.zone, plain_seconds=plain), kind
-            )
+            wall_s = local_seconds(block, column, self.reader.zone, plain_seconds=plain)
+            return pa.array(self.reader.on_service_clock(wall_s), kind)
         of_tides = column.endswith(("_id", "_performed")) and self.has("trip_id_performed")
         text = _text(block, column, _TIDES_BLANKS * of_tides)
         if column == "card_id":
@@ -253,6 +283,17 @@ def refuse_flaws(flaws: pd.Series) -> None:
     """Raise the first error in a column ``flaw``, of the rows that are used."""
     if len(errors := flaws.dropna()):
         raise InputError(errors.iloc[0])
+
+
+def _with_numbers(cells: pd.Series, words: Mapping[str, float]) -> pd.Series:
+    """Put numbers in the place of the words that stand for them, whatever their case or spaces."""
+    if cells.dtype.kind != "O":
+        return cells
+    meant = {"".join(word.casefold().split()): number for word, number in words.items()}
+    codes, texts = factorize_text(cells)
+    numbers = texts.str.casefold().str.replace("\\s|\xa0", "", regex=True).map(meant).astype(float)
+    numbers = np.append(numbers, np.nan)[codes]
+    return cells if np.isnan(numbers).all() else cells.astype(object).where(np.isnan(numbers), numbers)
 
 
 def _text(block: Table, column: str, blanks: Collection[str] = ()) -> pa.Array:

@@ -60,6 +60,8 @@ def source_paths(source: str | PathLike[str]) -> list[Path]:
     tables = [file for file in members.values() if isinstance(file, Path)] or [path]
     if not members and (trips := _trips_beside(path, path.name)):
         tables.append(trips)
+    if result_folder(path):
+        tables.append(path.with_name("vehicle_counts.parquet"))
     files = (folder_files(table, "", Notes()) if table.is_dir() else [table] for table in tables)
     return [file for found in files for file in found if file.exists()]
 
@@ -67,8 +69,17 @@ def source_paths(source: str | PathLike[str]) -> list[Path]:
 def _located(source: str | PathLike[str]) -> Path:
     """Return the path, or the counts in the folder of an earlier run."""
     path = Path(source).expanduser()
-    earlier = (path / "summary.json").is_file() and (path / "counts.parquet").is_file()
-    return path / "counts.parquet" if earlier else path
+    return folder / "counts.parquet" if (folder := result_folder(path)) else path
+
+
+def result_folder(source: object) -> Path | None:
+    """Return the output folder that a source is, or is the table of counts of, if any."""
+    if not isinstance(source, str | PathLike):
+        return None
+    path = Path(source).expanduser()
+    folder = path.parent if path.name == "counts.parquet" else path
+    whole = all((folder / name).is_file() for name in ("summary.json", "counts.parquet"))
+    return folder if whole else None
 
 
 def _trips_beside(path: Path, name: str) -> Path | None:
