@@ -3,10 +3,7 @@
 import pandas as pd
 import pytest
 
-from tests.counts.cases import frame, network, outcomes, read, reasons, values
-from transit_od.errors import InputError
-import pandas as pd
-import pytest
+from tests.counts.cases import frame, network, read, values
 from tests.samples import SPIESS_FLORIAN
 from transit_od import InputError, match_counts
 

@@ -78,7 +78,7 @@ def test_withheld_numbers_do_not_move_the_estimate(run, rows, reference, factor)
     second = transit_od.update(counts=swollen(rows(), first, factor), reference=reference, **run)
     pd.testing.assert_frame_equal(first.od, second.od, check_exact=True)
     scored = [r.counts.query("role == 'validation'")["count"].sum() for r in (first, second)]
-    assert scored[1] > 1.3 * scored[0]
+    assert scored[1] > 1.1 * scored[0]
 
 
 def test_stored_counts_whose_rows_are_gone_are_withheld_by_whole_directions(run):

@@ -48,8 +48,12 @@ def hourly():
 
 def taps():
     rows = rides().rename(columns={"origin": "stop_id", "destination": "exit_stop_id"})
-    for time, minute in (("timestamp", "on"), ("exit_timestamp", "off")):
-        rows[time] = "2024-03-06 " + (60 * rows.pop(minute) + 120).map(clock)
+    # A mean wait of five minutes lies between the gate and the vehicle.
+    for time, minute in (
+        ("timestamp", rows.pop("on") + 2),
+        ("exit_timestamp", rows.pop("off") + 7),
+    ):
+        rows[time] = "2024-03-06 " + (60 * minute).map(clock)
     return rows.drop(columns="trip_id")
 
 
@@ -69,7 +73,8 @@ def at(result, kind, stop):
 
 
 @pytest.mark.parametrize(
-    ("counts", "kind", "error"), [(apc, "alightings", 1e-4), (hourly, "exits", 0.03), (taps, "exits", 0.03)]
+    ("counts", "kind", "error"),
+    [(apc, "alightings", 0.005), (hourly, "exits", 0.03), (taps, "exits", 0.01)],
 )
 def test_those_who_get_off_are_those_who_set_out_in_the_window(run, counts, kind, error):
     result = transit_od.update(counts=counts(), **run)

@@ -11,10 +11,10 @@ from transit_od.counts.apc_rows import VALUES, added_up, telling_columns, view_r
 from transit_od.counts.apc_times import with_times
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import NO_DAY
+from transit_od.counts.edges import has_key
 from transit_od.counts.expansion import expand
 from transit_od.counts.finding import BY_START, BY_TIME
 from transit_od.counts.placing import TWICE, place
-from transit_od.counts.edges import has_key
 from transit_od.counts.plausible import check_balance
 from transit_od.counts.repeats import Other
 from transit_od.counts.runs import EXACT, MEASURES, TripSums

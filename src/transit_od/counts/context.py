@@ -1,25 +1,25 @@
 """What the reader of each form works with, and what it returns."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from collections.abc import Sequence
 import numpy as np
 import pandas as pd
-from transit_od.arrays import Bools
-from transit_od.counts.accounting import Ledger
 
 from transit_od.adapters.counts.engine import Engine
 from transit_od.adapters.counts.raw import RawTable
+from transit_od.arrays import Bools
+from transit_od.counts.accounting import Ledger
 from transit_od.counts.days import Days
 from transit_od.counts.edges import KEY, CountableEdges, has_key
 from transit_od.counts.ids import FeedIds
-from transit_od.periods import Periods
 from transit_od.counts.timing import Slots
 from transit_od.network.model import Network
 from transit_od.network.service import service_span
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
+from transit_od.periods import Periods
 
 
 class Unsaid(Notes):

@@ -1,10 +1,11 @@
 """The edges of the routing graph that a count counts."""
 
 from collections.abc import Sequence
-from transit_od.arrays import Bools
+
 import numpy as np
 import pandas as pd
 
+from transit_od.arrays import Bools
 from transit_od.counts.accounting import IGNORED, UNMATCHED, settle
 from transit_od.network.model import Network
 
@@ -92,7 +93,9 @@ class CountableEdges:
 def has_key(rows: pd.DataFrame, others: pd.DataFrame, key: Sequence[str]) -> Bools:
     """Tell which rows have the same ids as one of some others. A blank equals a blank."""
     ours, theirs = (frame[list(key)].astype("string") for frame in (rows, others))
-    return ours.merge(theirs.drop_duplicates().assign(found=1), how="left")["found"].notna().to_numpy()
+    return (
+        ours.merge(theirs.drop_duplicates().assign(found=1), how="left")["found"].notna().to_numpy()
+    )
 
 
 def refuse_misshapen(counts: pd.DataFrame) -> None:

@@ -7,12 +7,12 @@ from transit_od.adapters.counts.engine import literal
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.counts.accounting import OUT_OF_WINDOW, UNMATCHED, Ledger
 from transit_od.counts.context import Context
-from transit_od.periods import SHORTEST_S
 from transit_od.counts.placing import platforms
+from transit_od.counts.schedule import period_times
 from transit_od.ids import some
 from transit_od.network.model import Network
+from transit_od.periods import SHORTEST_S
 from transit_od.window import DAY_S
-from transit_od.counts.schedule import period_times
 
 NEAR_S = 20 * 60
 BY_START, BY_TIME = "trip found by its start", "trip found by route, direction and time"

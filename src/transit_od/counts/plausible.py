@@ -98,7 +98,10 @@ def _check_loads(counts: pd.DataFrame, found: pd.DataFrame, name: str, notes: No
 
 def check_balance(ons: float, offs: float, name: str, notes: Notes) -> None:
     """Warn if the totals of vehicles that were counted from end to end are far apart."""
-    if min(ons, offs) > 0 and abs(ons - offs) > _UNBALANCED * min(ons, offs) + 2 * (ons + offs) ** 0.5:
+    if (
+        min(ons, offs) > 0
+        and abs(ons - offs) > _UNBALANCED * min(ons, offs) + 2 * (ons + offs) ** 0.5
+    ):
         (most, more), (least, fewer) = sorted([(ons, "boardings"), (offs, "alightings")])[::-1]
         notes.warn(
             f"{name}: its {more} exceed its {fewer} by {most / least - 1:.0%} ({most:,.0f} against "

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from transit_od.counts.schedule import line_stops
-from transit_od.counts.through import balance
 from transit_od.counts.context import Context
 from transit_od.counts.plausible import check_balance
+from transit_od.counts.schedule import line_stops
+from transit_od.counts.through import balance
 
 
 def add_loads(counts: pd.DataFrame, name: str, context: Context) -> pd.DataFrame:
@@ -46,7 +46,9 @@ def add_loads(counts: pd.DataFrame, name: str, context: Context) -> pd.DataFrame
         profile = {"stop_id": order[:-1], "to_stop_id": order[1:], "count": load.clip(0).round(9)}
         doubt = counts.loc[on_rows, "doubt"].max() + load.clip(None, 0) ** 2
         where = {"kind": "load", "route_id": route, "direction_id": direction or None}
-        loads.append(pd.DataFrame(profile | where | {"doubt": doubt, "coverage": 1.0, "reason": ""}))
+        loads.append(
+            pd.DataFrame(profile | where | {"doubt": doubt, "coverage": 1.0, "reason": ""})
+        )
     if context.periods.whole_day:
         check_balance(*closed, name, context.notes)
     if loads:

@@ -74,6 +74,10 @@ class CountData:
     vehicles: pd.DataFrame | None = None
     forms: Mapping[str, Form | None] = field(default_factory=dict)
 
+    def read_as(self, rows: pd.DataFrame, *forms: Form) -> pd.Series:
+        """Tell which rows of the table come from a file of one of some forms."""
+        return rows["source"].isin([name for name, form in self.forms.items() if form in forms])
+
 
 def read_counts(
     sources: Sequence[Source | Mapping[str, object]],
@@ -141,7 +145,9 @@ def _session(
     network: Network, options: CountOptions, notes: Notes, threads: int
 ) -> Iterator[tuple[Context, Reader]]:
     with scratch_folder() as scratch, closing(Engine(scratch, threads)) as engine:
-        reader = Reader(engine, options, notes, time_zone(network.feed), network.date, network.window)
+        reader = Reader(
+            engine, options, notes, time_zone(network.feed), network.date, network.window
+        )
         yield Context(network, options, notes, engine), reader
 
 

@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
+from transit_od.arrays import Floats
 from transit_od.counts.through import links_in_window
 from transit_od.ids import among
 from transit_od.network.lines import build_lines
 from transit_od.network.model import Network
 from transit_od.network.runs import runs_in_window
+from transit_od.network.service import trip_shifts_s
 from transit_od.network.stops import locate_stops
 from transit_od.network.timetable import timetable
-from transit_od.arrays import Floats
-from transit_od.network.service import trip_shifts_s
 from transit_od.notes import Notes
 from transit_od.window import DAY_S, seconds
 

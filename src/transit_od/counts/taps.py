@@ -72,7 +72,9 @@ def _put_days(context: Context) -> int:
         GROUP BY ALL ORDER BY ALL"""
     )
     taps["riders"] *= ~context.at_withheld_stop(taps["stop_id"])
-    taps = taps.groupby("day", as_index=False).agg({"riders": "sum", "seen": "any", "flaw": "first"})
+    taps = taps.groupby("day", as_index=False).agg(
+        {"riders": "sum", "seen": "any", "flaw": "first"}
+    )
     days = context.days.fates(taps["day"]).merge(taps, on="day")
     refuse_flaws(days["flaw"][days["outcome"].isin([USED, UNMATCHED])])
     riders = days[(days["outcome"] == USED) & days["seen"]].set_index("day")["riders"]

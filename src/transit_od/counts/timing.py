@@ -59,7 +59,9 @@ class Slots:
         if not self.margin_s or not len(times_s):
             return False
         start, end = self.edges[[0, -1]] + [self.margin_s, -self.margin_s]
-        rows, served = (np.array([start - np.min(t), np.max(t) + 1 - end]) for t in (times_s, service_s))
+        rows, served = (
+            np.array([start - np.min(t), np.max(t) + 1 - end]) for t in (times_s, service_s)
+        )
         needed = np.minimum(served, min(HOUR_S, self.margin_s)) - HOUR_S / 2
         return bool((rows > 0).any() and ((needed <= 0) | (rows >= needed)).all())
 
@@ -107,7 +109,9 @@ class Slots:
         items = pa.ListArray.from_arrays(
             sums.indptr, pc.binary_join_element_wise(minute, part, "=")
         )
-        text = pc.binary_join_element_wise(whole, f"{self._window} {event}", pc.binary_join(items, " "), " ")
+        text = pc.binary_join_element_wise(
+            whole, f"{self._window} {event}", pc.binary_join(items, " "), " "
+        )
         return pd.Series(text.to_pylist(), counts.index, "string").where(np.diff(sums.indptr) > 0)
 
     def are_timed(self, counts: pd.DataFrame) -> pd.Series:

@@ -13,10 +13,10 @@ from transit_od.counts.accounting import OUT_OF_WINDOW, UNMATCHED, USED, settle
 from transit_od.counts.context import Context
 from transit_od.counts.days import NO_DAY, day_and_clock
 from transit_od.counts.edges import KEY
-from transit_od.periods import SHORTEST_S, lengths_by_start
 from transit_od.counts.repeats import Other, other_columns
 from transit_od.ids import some
 from transit_od.options.fields import several
+from transit_od.periods import SHORTEST_S, lengths_by_start
 from transit_od.window import DAY_S, clock
 
 SPAN = ["day", "more_days", "weekdays", "service_id", "occasion"]

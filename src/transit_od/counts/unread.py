@@ -8,11 +8,11 @@ from transit_od.adapters.counts.columns import KNOWN, RIDERS, Form
 from transit_od.adapters.counts.raw import RawTable
 from transit_od.adapters.tables import roles, vocabulary
 from transit_od.counts.context import Context
-from transit_od.periods import SHORTEST_S
 from transit_od.counts.repeats import advice
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
+from transit_od.periods import SHORTEST_S
 
 _SATURDAY = 5
 _LONGEST_RIDE_S = 3 * 3600

@@ -4,7 +4,14 @@ import re
 from dataclasses import dataclass
 
 from transit_od.errors import InputError
-from transit_od.options.fields import DECIMALS, option, require_choice, require_number, several, text_pairs
+from transit_od.options.fields import (
+    DECIMALS,
+    option,
+    require_choice,
+    require_number,
+    several,
+    text_pairs,
+)
 
 DAYS = ("day-type", "day-of-week", "date", "all")
 DATE_ORDERS = ("dmy", "mdy")

@@ -1,9 +1,8 @@
 """From count files, or counts that were matched earlier, to a run's observations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
 from contextlib import suppress
-from transit_od.adapters.counts.sources import result_folder
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from itertools import groupby
 from os import PathLike
@@ -15,6 +14,7 @@ import pandas as pd
 
 from transit_od import counts as count_files
 from transit_od.adapters.counts.columns import Form
+from transit_od.adapters.counts.sources import result_folder
 from transit_od.arrays import Bools, Ints
 from transit_od.counts import CountData
 from transit_od.counts.context import Unsaid
@@ -56,7 +56,9 @@ def read_observations(network: Network, settings: Settings, notes: Notes) -> Cou
     inputs = settings.inputs
     read = partial(read_counts, network=network, options=settings.counts, threads=settings.threads)
     data = read(inputs.counts, notes=notes)
-    counted = Counted(Observations.of(data.table, data.counts, "fit"), data.accounting, data.vehicles)
+    counted = Counted(
+        Observations.of(data.table, data.counts, "fit"), data.accounting, data.vehicles
+    )
     if data.matrix is not None and inputs.reference is None:
         notes.warn(
             "The counts hold taps in and out, which make a matrix. To start from it and not from "
@@ -72,7 +74,9 @@ def read_observations(network: Network, settings: Settings, notes: Notes) -> Cou
     if not inputs.validation:
         return counted
     other = read(inputs.validation, notes=notes, spare_choice=True)
-    observations = counted.observations.joined(Observations.of(other.table, other.counts, "validation"))
+    observations = counted.observations.joined(
+        Observations.of(other.table, other.counts, "validation")
+    )
     if repeated := observations.repeated(len(other.counts)):
         notes.warn(
             f"{repeated:,} of the {len(other.counts):,} validation counts are among the fitted "
@@ -102,11 +106,16 @@ def _files_behind(source: Any) -> list[dict[str, Any]]:
     result = _result_of(source)
     if result is None or result.summary["command"] != "counts":
         return []
-    options, paths = result.summary["options"], [x["path"] for x in result.summary["inputs"]["counts"]]
+    options, paths = (
+        result.summary["options"],
+        [x["path"] for x in result.summary["inputs"]["counts"]],
+    )
     names = [field.name for field in fields(CountOptions) if field.name in options]
     shared = {name.removeprefix("count_"): options[name] for name in names}
     own = (entry if isinstance(entry, dict) else {} for entry in several(options["counts"]))
-    return [shared | its | {"file": path} for its, path in zip(own, paths, strict=False) if all(paths)]
+    return [
+        shared | its | {"file": path} for its, path in zip(own, paths, strict=False) if all(paths)
+    ]
 
 
 def _result_of(source: Any) -> Result | None:
@@ -125,8 +134,7 @@ def _units(data: CountData, make_reference: bool, notes: Notes) -> Ints:
     in the old matrix, and so are no test of it.
     """
     rows = data.table[data.table["observation"] >= 0].drop_duplicates("observation")
-    form, tied = rows["source"].map(data.forms), rows["coverage"].notna()
-    stored = ~form.isin(_RAW)
+    stored, tied = ~data.read_as(rows, *_RAW), rows["coverage"].notna()
     alone = rows.groupby(_ONE_COUNT, dropna=False).ngroup().mask(tied, -1)
     keys = rows[["source", *_ROUTE]].assign(stop=rows["stop_id"].mask(stored), alone=alone)
     unit = keys.groupby(list(keys), dropna=False, sort=False).ngroup()
@@ -135,7 +143,7 @@ def _units(data: CountData, make_reference: bool, notes: Notes) -> Ints:
             "--holdout takes whole route directions of counts that were matched earlier, since "
             "those rest on each other. For runs of stops, give the files that they were made from."
         )
-    taps = ((form == Form.TAPS) | (stored & ~tied)) & make_reference
+    taps = (data.read_as(rows, Form.TAPS) | (stored & ~tied)) & make_reference
     if taps.any():
         notes.warn(
             f"--holdout withholds no count of {rows['source'][taps].iloc[0]}, since the reference "
@@ -153,7 +161,9 @@ def _is_among(reference: Any, counts: Any) -> bool:
         if isinstance(source, str | PathLike) and isinstance(reference, str | PathLike):
             ours, theirs = (Path(path).expanduser().resolve() for path in (source, reference))
             return theirs in (ours, ours / "reference.parquet")
-        return source is reference or (isinstance(source, pd.DataFrame) and source.equals(reference))
+        return source is reference or (
+            isinstance(source, pd.DataFrame) and source.equals(reference)
+        )
 
     return reference is not None and any(map(same, sources_in(counts)))
 
@@ -164,7 +174,7 @@ def _without(
     """Set some counts aside, and make the others as if those had never been counted."""
     table = data.table.reset_index(names="order")
     hidden = table[np.append(withheld, False)[table["observation"]]]
-    is_raw = hidden["source"].map(data.forms).isin(_RAW)
+    is_raw = data.read_as(hidden, *_RAW)
     again = read_again(withheld=hidden[is_raw]) if is_raw.any() else data
     kept = again.table[~has_key(again.table, hidden, _ONE_COUNT)]
     # The rows stay in the order of the first reading.
@@ -178,7 +188,9 @@ def _without(
     if vehicles is not None:
         lines = network.segments["line_id"][network.segments["route_id"].isin(stored["route_id"])]
         vehicles = vehicles[~vehicles["line_id"].isin(lines.unique())].reset_index(drop=True)
-    return Counted(observations, data.accounting, None if vehicles is None or vehicles.empty else vehicles)
+    return Counted(
+        observations, data.accounting, None if vehicles is None or vehicles.empty else vehicles
+    )
 
 
 def read_counts(

@@ -19,13 +19,13 @@ from transit_od.arrays import Bools, Floats
 from transit_od.assignment.elapsed import elapsed_moments
 from transit_od.assignment.strategies import Strategies
 from transit_od.counts.edges import KIND_OF_EDGE
-from transit_od.periods import Periods
-from transit_od.network.service import service_span
 from transit_od.counts.timing import SLOT_S, Slots
 from transit_od.network.model import Network
+from transit_od.network.service import service_span
 from transit_od.notes import Notes
 from transit_od.oda.problem import Problem
 from transit_od.outputs.counts import Observations
+from transit_od.periods import Periods
 
 _FIRST = ("entries", "boardings")
 _PAIRS = [("entries", "exits"), ("boardings", "alightings")]

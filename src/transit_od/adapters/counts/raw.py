@@ -293,7 +293,9 @@ def _with_numbers(cells: pd.Series, words: Mapping[str, float]) -> pd.Series:
     codes, texts = factorize_text(cells)
     numbers = texts.str.casefold().str.replace("\\s|\xa0", "", regex=True).map(meant).astype(float)
     numbers = np.append(numbers, np.nan)[codes]
-    return cells if np.isnan(numbers).all() else cells.astype(object).where(np.isnan(numbers), numbers)
+    return (
+        cells if np.isnan(numbers).all() else cells.astype(object).where(np.isnan(numbers), numbers)
+    )
 
 
 def _text(block: Table, column: str, blanks: Collection[str] = ()) -> pa.Array:
