@@ -77,6 +77,8 @@ class Result:
         Matrices, from a generated instance or from taps in and out.
     route_choice
         What an update learned of how riders choose their routes.
+    stop_shares
+        Which pairs of stops the riders between two zones use.
     trip_ends
         The trips from and to each place, with their ranges.
     next_counts
@@ -109,6 +111,7 @@ class Result:
     reference: pd.DataFrame | None = None
     truth: pd.DataFrame | None = None
     route_choice: pd.DataFrame | None = None
+    stop_shares: pd.DataFrame | None = None
     trip_ends: gpd.GeoDataFrame | None = None
     next_counts: gpd.GeoDataFrame | None = None
     rides: pd.DataFrame | None = None

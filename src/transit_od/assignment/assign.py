@@ -13,7 +13,7 @@ from transit_od.assignment.bush import Bush, grow, new_bush
 from transit_od.assignment.graph import Adjacency, RoutingGraph, adjacency, check_graph
 from transit_od.assignment.labels import Labels, new_labels, settle
 from transit_od.assignment.lanes import LANES
-from transit_od.assignment.strategies import Bushes, Strategies
+from transit_od.assignment.strategies import Bushes, Strategies, joined
 from transit_od.assignment.sweep import Sweep, plan_sweep
 from transit_od.compiled import kernel
 from transit_od.parallel import in_order
@@ -34,6 +34,28 @@ class Assignment:
     @property
     def reachable(self) -> Bools:
         return np.isfinite(self.cost_min)
+
+    def select(self, keep: Bools) -> "Assignment":
+        """Return the assignment of some of the pairs."""
+        routes, kept = self.routes, keep[self.reachable]
+        ends = routes.pair_bush[kept], routes.pair_node[kept]
+        return Assignment(
+            self.cost_min[keep], Strategies(routes.bushes, *ends, None, routes.threads)
+        )
+
+    def replacing(self, pairs: Ints, other: "Assignment") -> "Assignment":
+        """Return it with some of its pairs on other routes: those of ``other``, in that order."""
+        if not other.reachable.any():
+            return self
+        cost, (bush, node) = self.cost_min.copy(), np.zeros((2, len(self.cost_min)), np.int64)
+        ours, theirs, pairs = self.routes, other.routes, pairs[other.reachable]
+        bush[self.reachable], node[self.reachable] = ours.pair_bush, ours.pair_node
+        bush[pairs], node[pairs] = ours.bush_count + theirs.pair_bush, theirs.pair_node
+        cost[pairs] = other.cost_min[other.reachable]
+        ends = bush[np.isfinite(cost)], node[np.isfinite(cost)].astype(np.int32)
+        return Assignment(
+            cost, Strategies(joined(ours.bushes, theirs.bushes), *ends, None, ours.threads)
+        )
 
 
 class Loads(NamedTuple):

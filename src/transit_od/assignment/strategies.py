@@ -16,7 +16,7 @@ from transit_od.assignment.proportions import Proportions
 from transit_od.assignment.tiles import Tile, lay_out
 from transit_od.parallel import in_order
 
-__all__ = ["Bushes", "Strategies", "own_bushes"]
+__all__ = ["Bushes", "Strategies", "joined", "own_bushes"]
 
 PAIRS_A_BLOCK = 2048
 ARCS_A_PART = 100_000
@@ -139,6 +139,12 @@ class Strategies:
 
         list(in_order(skim_part, self.parts, self.workers))
         return sums
+
+
+def joined(first: Bushes, second: Bushes) -> Bushes:
+    """Return two sets of bushes end to end."""
+    starts = (np.append(a, b[1:] + a[-1]) for a, b in zip(first[:2], second[:2], strict=True))
+    return Bushes(*starts, *map(np.append, first[2:], second[2:]))
 
 
 def own_bushes(routes: Proportions, tail: Ints, head: Ints, threads: int = 1) -> Strategies:

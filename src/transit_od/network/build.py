@@ -127,14 +127,18 @@ def build_network(
 def _without_zone_ids(
     places: pd.DataFrame, connectors: pd.DataFrame, zone_ids: pd.Series, notes: Notes
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give an id that a zone shares with a stop or station to the zone."""
+    """Give an id that a zone shares with a stop or station to the zone, and mark the stop's."""
     shared = places["place"].isin(zone_ids)
     if shared.any():
         notes.warn(
             f"Zones and stops share {some(places['place'][shared], 'id')}. In a matrix such an id "
             "means the zone, and in counts the stop. For a matrix between stops, leave out --zones."
         )
-    return places[~shared], connectors[~connectors["place"].isin(zone_ids)]
+    places, connectors = (
+        rows.assign(place=rows["place"].mask(rows["place"].isin(zone_ids), "stop " + rows["place"]))
+        for rows in (places, connectors)
+    )
+    return places, connectors
 
 
 def _routes(feed: gtfs_kit.Feed, segments: pd.DataFrame, notes: Notes) -> pd.DataFrame:

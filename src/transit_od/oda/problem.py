@@ -101,6 +101,9 @@ class Problem:
         What changing each pair costs, against 1 for a cell that was observed.
     length
         Each pair's expected cost in minutes, where known.
+    cell, share
+        Where zones are spread over their stops, several pairs make up one cell of the matrix. These
+        are each pair's cell, rising from 0, and the share of it that ``reference`` gives the pair.
     """
 
     tail: Ints
@@ -116,6 +119,8 @@ class Problem:
     given: Floats | None = None
     price: Floats | None = None
     length: Floats | None = None
+    cell: Ints | None = None
+    share: Floats | None = None
 
     @property
     def edge_count(self) -> int:
@@ -124,6 +129,44 @@ class Problem:
     @property
     def prices(self) -> Floats:
         return np.ones(len(self.reference)) if self.price is None else self.price
+
+    def by_cell(self, values: Floats) -> Floats:
+        """Add up a value of the pairs over each cell."""
+        return values if self.cell is None else np.bincount(self.cell, values)
+
+    def spread(self, trips: Floats) -> Floats:
+        """Share some trips of each cell among its pairs."""
+        return trips if self.share is None else trips[self.cell] * self.share
+
+    def cell_means(self, values: Floats, demand: Floats) -> Floats:
+        """Return the mean of a value of the pairs over each cell's riders, given the pairs'."""
+        if self.share is None:
+            return values
+        weight = demand + 1e-12 * self.share
+        return self.by_cell(weight * values) / self.by_cell(weight)
+
+    def deal(self, trips: Floats, weight: Floats | None) -> Floats:
+        """Deal each cell's whole trips to its pairs, each within one of its share by weight."""
+        if self.cell is None or weight is None:
+            return trips
+        weight = weight + 1e-200
+        share = weight / self.by_cell(weight)[self.cell]
+        first = np.flatnonzero(np.diff(self.cell, prepend=-1))
+        passed = np.cumsum(share)
+        passed -= (passed - share)[first][self.cell]
+        passed[np.append(first[1:], len(share)) - 1] = 1.0
+        # Offsets by the golden ratio favour no position in the cell.
+        offset = 0.01 + 0.98 * (self.cell * 0.6180339887 % 1)
+        dealt = np.floor(trips[self.cell] * passed.clip(0, 1) + offset)
+        before = np.roll(dealt, 1)
+        before[first] = 0.0
+        return dealt - before
+
+    def with_shares(self, share: Floats) -> Problem:
+        """Return the same cells, shared otherwise among their pairs."""
+        reference = self.by_cell(self.reference)[self.cell] * share
+        given = None if self.given is None else self.by_cell(self.given)[self.cell] * share
+        return replace(self, reference=reference, given=given, share=share)
 
     def pair_name(self, pair: int) -> str:
         ends = (int(self.origin[pair]), int(self.destination[pair]))

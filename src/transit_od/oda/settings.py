@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from transit_od.arrays import Floats
-from transit_od.oda.problem import WHOLE_TOLERANCE, Model, Problem
+from transit_od.oda.problem import WHOLE_TOLERANCE, Model, Problem, ceil, floor
 from transit_od.options.model import ModelOptions
 
 COUNT_VARIANCE = 0.001
@@ -27,6 +27,7 @@ class Trust:
     variance: Floats
     route_price: float
     most_growth: float = np.inf
+    demand_price: float = 1.0
 
 
 def count_scale(problem: Problem) -> Floats:
@@ -58,19 +59,38 @@ def build_model(problem: Problem, options: ModelOptions, trust: Trust | None = N
         upper = np.ceil(trust.most_growth / price * target)
     if graded:
         upper = np.where(reference > 0, upper, 0.0)
-    whole = np.allclose(reference[~seeded], reference[~seeded].round(), 0, WHOLE_TOLERANCE)
+    trips = problem.by_cell(reference * ~seeded)
+    whole = np.allclose(trips, trips.round(), 0, WHOLE_TOLERANCE)
+    integer = bool(whole and not seeded.all()) if options.integer is None else options.integer
+    lower, upper = np.where(frozen, reference, lower), np.where(frozen, reference, upper)
+    if integer and problem.cell is not None:
+        limited = frozen | (~seeded & (options.bounds is not None))
+        dealt = _dealt(problem, lower, np.where(limited, upper, lower))
+        lower, upper = np.where(limited, dealt, (lower, upper))
     band = options.tolerance * counts.observed
     return Model(
         problem=problem,
         graded=graded,
         target=np.where(frozen, reference, target),
-        lower=np.where(frozen, reference, lower),
-        upper=np.where(frozen, reference, upper),
-        deficit_price=options.alpha * price,
-        excess_price=options.beta * price,
+        lower=lower,
+        upper=upper,
+        deficit_price=options.alpha * price * trust.demand_price,
+        excess_price=options.beta * price * trust.demand_price,
         route_price=trust.route_price,
         hard=options.hard_counts,
         tolerance=np.where(np.isnan(counts.tolerance), band, counts.tolerance),
         variance=trust.variance,
-        integer=bool(whole and not seeded.all()) if options.integer is None else options.integer,
+        integer=integer,
     )
+
+
+def _dealt(problem: Problem, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Return whole limits of the pairs that add up to those of their cells.
+
+    A cell that has no whole value within its limits keeps them, to be reported.
+    """
+    least, most = ceil(problem.by_cell(lower)), floor(problem.by_cell(upper))
+    possible = (least <= most)[problem.cell]
+    low = problem.deal(least, problem.share)
+    high = low + problem.deal(np.maximum(most - least, 0), problem.share)
+    return np.where(possible, low, lower), np.where(possible, high, upper)

@@ -11,6 +11,7 @@ import numpy as np
 
 from transit_od.arrays import Floats, Ints
 from transit_od.assignment.proportions import Proportions
+from transit_od.assignment.strategies import Strategies
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,8 @@ class Solution:
         Plain values for the summary.
     multipliers
         What a rider gains for each count that sees them, if the solver tells.
+    routes
+        The bushes with their new splits, where all pairs to a destination share them.
     """
 
     demand: Floats
@@ -74,6 +77,7 @@ class Solution:
     epsilon_is_smallest: bool | None = None
     details: dict[str, Any] = field(default_factory=dict)
     multipliers: Floats | None = None
+    routes: Strategies | None = None
 
     @property
     def gap(self) -> float:

@@ -8,19 +8,25 @@ import pandas as pd
 
 from transit_od.arrays import Floats
 from transit_od.notes import Notes
+from transit_od.oda.problem import Problem
 
 _KEY = ["origin", "destination"]
 
 
 def od_table(
     cells: pd.DataFrame,
+    problem: Problem,
     demand: Floats,
     target: Floats,
     by_pair: Mapping[str, Floats],
     *,
     synthetic: bool,
 ) -> pd.DataFrame:
-    """Return every cell with its estimate. A cell whose ``pair`` is -1 is carried over."""
+    """Return every cell with its estimate.
+
+    ``demand``, ``target`` and ``by_pair`` are of the problem's pairs. A cell whose ``pair`` is -1 is
+    carried over, and grows with the rest if it is marked ``within_zone``.
+    """
     pair, reference = cells["pair"].to_numpy(), cells["reference"].to_numpy(float)
     modelled = pair >= 0
 
@@ -31,16 +37,21 @@ def od_table(
         cells[name].to_numpy(bool) if name in cells.columns else np.zeros(len(cells), bool)
         for name in ("frozen", "seeded")
     )
-    code, carried = pd.factorize(cells["status"])
-    statuses = pd.Index(["frozen", "seeded", "synthetic" if synthetic else "updated", *carried])
+    code, others = pd.factorize(cells["status"])
+    statuses = pd.Index(["frozen", "seeded", "synthetic" if synthetic else "updated", *others])
     status = statuses.array.take(np.select([~modelled, frozen, seeded], [code + 3, 0, 1], 2))
+    free = np.ones(len(target), bool) if problem.frozen is None else ~problem.frozen
+    growth = target[free].sum() / old if (old := problem.reference[free].sum()) else 1.0
+    carried = np.where(cells.get("within_zone", False) & ~frozen, growth, 1.0) * reference
+    trips = problem.by_cell(demand)
+    whole = (trips % 1 == 0).all() and (reference % 1 == 0).all()
     return cells[_KEY].assign(
         reference=reference,
-        estimate=spread(demand, reference),
+        estimate=spread(trips, carried.round() if whole else carried),
         status=status,
-        scaled_reference=spread(target, reference),
+        scaled_reference=spread(problem.by_cell(target), carried),
         seeded=seeded & modelled,
-        **{name: spread(values) for name, values in by_pair.items()},
+        **{name: spread(problem.cell_means(values, demand)) for name, values in by_pair.items()},
     )
 
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.proportions import Proportions
+from transit_od.assignment.strategies import Strategies
 from transit_od.errors import InputError, NoSolutionError
+from transit_od.learning.shares import with_learned_shares
 from transit_od.notes import Notes
 from transit_od.oda import baselines
 from transit_od.oda.problem import Model, Problem
@@ -40,6 +42,8 @@ class Fit:
         What was solved, unless the method is a standard one.
     offsets
         What drew riders to each edge or put them off it, if the solver tells.
+    routes
+        The bushes with their new splits, where all pairs to a destination share them.
     """
 
     demand: Floats
@@ -51,6 +55,7 @@ class Fit:
     model_file: bytes | None = None
     model: Model | None = None
     offsets: Floats | None = None
+    routes: Strategies | None = None
 
 
 def hold_out(
@@ -78,6 +83,8 @@ def fit_counts(
         if settings.method.method != "oda":
             return _compared(problem, settings.method.method, notes)
         options, trust, found = trusted(problem, place, settings.model, notes, settings.threads)
+        if place is not None and place.spread:
+            problem, trust = with_learned_shares(problem, options, trust, settings.threads)
         update = solve(problem, options, threads=settings.threads, notes=notes, trust=trust)
     solution, model = update.solution, update.model
     names = ("status", "objective", "bound", "gap", "epsilon", "epsilon_is_smallest", "solver")
@@ -89,7 +96,7 @@ def fit_counts(
         offsets = model.problem.counts.matrix.T @ solution.multipliers / model.route_price
     file = _model_file(model, solution.epsilon, settings.output.write_model, notes)
     flows = solution.demand, solution.edge_flow, solution.blocks
-    return Fit(*flows, model.target, update.crossed, figures, file, model, offsets)
+    return Fit(*flows, model.target, update.crossed, figures, file, model, offsets, solution.routes)
 
 
 def _compared(problem: Problem, method: str, notes: Notes) -> Fit:
@@ -118,7 +125,8 @@ def fixed_proportions(problem: Problem, demand: Floats) -> Fit:
     growth = demand.sum() / reference.sum() if reference.any() else 1.0
     crossed = problem.counts.matrix @ routes.load(reference, problem.edge_count) > 0
     crossed |= problem.counts.observed == 0
-    return Fit(demand, routes.load(demand, problem.edge_count), blocks, growth * reference, crossed)
+    flow, shared = routes.load(demand, problem.edge_count), isinstance(routes, Strategies)
+    return Fit(demand, flow, blocks, growth * reference, crossed, routes=routes if shared else None)
 
 
 def _model_file(model: Model, epsilon: float, suffix: str | None, notes: Notes) -> bytes | None:

@@ -20,6 +20,9 @@ def describe_on_network(
 ) -> Outcome:
     """Follow the riders of a fit on a network, and add each pair's skims."""
     ids, skims = network.segments["segment_id"].tolist(), _skims(network, routed.best_routes)
+    access_min = routed.pairs["access_min"].to_numpy()
+    skims["walk_min"] = skims["walk_min"] + access_min
+    skims["cost_min"] = skims["cost_min"] + network.options.walk_weight * access_min
     in_full, doors = output.write_proportions, rides.doors(network)
     return describe(routed.problem, fit, routed.cells, ids, doors, skims, in_full, synthetic)
 

@@ -60,10 +60,11 @@ def describe(
     not just the flows above zero.
     """
     pairs = cells[cells["pair"] >= 0].sort_values("pair")
-    before = pairs["reference"].to_numpy(float)
+    before = pairs["reference"].to_numpy(float) if problem.given is None else problem.given
+    pairs = pairs if problem.cell is None else pairs.iloc[problem.cell]
     names = pairs[["origin", "destination"]].reset_index(drop=True)
     old = problem.routes
-    shared = getattr(fit, "routes", None) if isinstance(old, Strategies) else None
+    shared = fit.routes if isinstance(old, Strategies) else None
     flows = Flows(problem, fit.demand, fit.blocks, shared, names, segment_ids)
     packed = flows.record(proportions=in_full, synthetic=synthetic)
     moves, uncounted_share = flows.follow(doors)
@@ -74,7 +75,7 @@ def describe(
             moves_before = door_to_door(old, before, doors)
 
     by_pair = {"uncounted_share": uncounted_share, **skims}
-    od = od_table(cells, fit.demand, fit.target, by_pair, synthetic=synthetic)
+    od = od_table(cells, problem, fit.demand, fit.target, by_pair, synthetic=synthetic)
     trips = {
         "cells": len(od),
         "pairs": len(pairs),

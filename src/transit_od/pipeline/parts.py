@@ -19,7 +19,7 @@ from transit_od.pipeline.fit import fixed_proportions
 from transit_od.pipeline.layers import describe_on_network, map_layers
 from transit_od.pipeline.matrix import read_trips
 from transit_od.pipeline.route_choice import carried
-from transit_od.pipeline.routing import assign_cells
+from transit_od.pipeline.routing import assign_cells, pairs_of
 from transit_od.progress import timed
 
 
@@ -37,7 +37,8 @@ def assignment_alone(network: Network, settings: Settings, notes: Notes) -> Find
     frozen = read_frozen(settings.matrices, notes)
     cells = place_cells(matrix.trips, network, frozen, notes, name=matrix.name)
     no_counts = Counts.on_edges(np.zeros(0, np.int64), np.zeros(0), len(network.edges))
-    routed = assign_cells(cells, state, no_counts, notes, settings.threads, detours=False)
+    pairs = pairs_of(cells, state, None, settings)
+    routed = assign_cells(cells, pairs, state, no_counts, notes, settings.threads, detours=False)
     with timed("tables", "Making the tables"):
         fit = fixed_proportions(routed.problem, routed.problem.reference)
         outcome = describe_on_network(network, routed, fit, settings.output, matrix.synthetic)

@@ -32,6 +32,10 @@ class RouteChoiceState:
     ----------
     offsets, known
         Each edge's utility offset, and which segments the earlier result knew, if there is one.
+    stop_shares
+        That result's table of the name, and the places that it knew.
+    by_centres
+        Whether that result's zones were not spread over their stops, which its offsets rely on.
     """
 
     network: Network
@@ -39,6 +43,8 @@ class RouteChoiceState:
     options: AssignmentOptions
     offsets: Floats | None = None
     known: Bools | None = None
+    stop_shares: tuple[pd.DataFrame, pd.Series] | None = None
+    by_centres: bool = False
 
     @classmethod
     def plain(cls, network: Network, options: AssignmentOptions) -> "RouteChoiceState":
@@ -78,7 +84,8 @@ def carried(network: Network, settings: Settings, notes: Notes) -> RouteChoiceSt
         return RouteChoiceState.plain(network, options)
     given = {name: value for name, value in settings.values().items() if name in settings.given}
     with timed("network", "Carrying the route choice over"):
-        stored = _with_feed_name(_stored(options.route_choice), network)
+        earlier = _stored(options.route_choice)
+        stored = _with_feed_name(earlier.route_choice, network)
         choice = RouteChoice.of(stored).overridden(given)
         network = priced(network, choice.costs)
         offsets, known = offsets_on(network, choice.offsets, settings.threads)
@@ -88,7 +95,10 @@ def carried(network: Network, settings: Settings, notes: Notes) -> RouteChoiceSt
             "carried over. Check that both feeds have the same route_id, direction_id and stop_id."
         )
     options = replace(options, assignment=choice.assignment, detour=choice.detour)
-    return RouteChoiceState(network, Learned(choice.costs), options, offsets, known)
+    state = RouteChoiceState(network, Learned(choice.costs), options, offsets, known)
+    if earlier.stop_shares is None or earlier.places is None:
+        return replace(state, by_centres=earlier.zones is not None)
+    return replace(state, stop_shares=(earlier.stop_shares, earlier.places["place"]))
 
 
 def learns(settings: Settings) -> bool:
@@ -99,12 +109,9 @@ def learns(settings: Settings) -> bool:
 
 
 def learned(
-    state: RouteChoiceState, cells: pd.DataFrame, fitted: Counts, settings: Settings
+    state: RouteChoiceState, trips: Trips, fitted: Counts, settings: Settings
 ) -> RouteChoiceState:
     """Return the route choice at which the cells fit the counts best."""
-    cells = cells[cells["status"] == ""]
-    origin, destination = cells["origin_node"].to_numpy(), cells["destination_node"].to_numpy()
-    trips = Trips(origin, destination, cells["prior"].to_numpy(float), state.options.assignment)
     seed = settings.model.seed
     with timed("learning", "Learning the route choice"):
         found = learn_costs(
@@ -134,12 +141,12 @@ def _with_feed_name(table: pd.DataFrame, network: Network) -> pd.DataFrame:
     return table.assign(**{column: mark + table[column] for column in (*known, "to_stop_id")})
 
 
-def _stored(source: Any) -> pd.DataFrame:
+def _stored(source: Any) -> Result:
     if not isinstance(source, Result | str | Path):
         raise InputError("--route-choice takes the result of an update, or its output folder.")
     result = source if isinstance(source, Result) else open_result(source)
     if result.route_choice is not None:
-        return result.route_choice
+        return result
     name, command = "The result" if result is source else source, result.summary["command"]
     cause = f"it is a result of {command}. Give one of update"
     if command == "update":

@@ -200,7 +200,7 @@ def _planned_files(settings: Settings) -> list[str]:
     if command in ("update", "solve") and output.ranges and settings.method.method == "oda":
         tables += ["trip_ends", "next_counts"] if command == "update" else ["trip_ends"]
     if settings.inputs.zones is not None and command != "counts":
-        tables.append("zones")
+        tables += ["zones", "stop_shares"] if command == "update" else ["zones"]
     if output.districts is not None:
         tables.append("district_od")
     if settings.plans.by:

@@ -23,6 +23,7 @@ class OnNetwork(NamedTuple):
     network: Network
     best_routes: Problem
     assignment: str
+    spread: bool = False
 
 
 def trusted(

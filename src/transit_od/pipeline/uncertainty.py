@@ -1,6 +1,7 @@
 """The stage that says how sure the estimate is, and where to count next."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -45,13 +46,19 @@ def with_uncertainty(
     with timed("uncertainty", "Working out the ranges"):
         od = tables["od"].copy(deep=False)
         known, places = _cells(od, cells, model)
-        ranges = find_ranges(model, known, edge_flow, seed=seed, threads=threads)
+        ranges = find_ranges(
+            model, known, fit.demand, edge_flow, drawn=problem, seed=seed, threads=threads
+        )
         for name, values in ("high", ranges.cells.high), ("low", ranges.cells.low):
             od.insert(od.columns.get_loc("estimate") + 1, name, values)
         added = {"od": od, "trip_ends": _trip_ends(places, ranges, network)}
         if network is not None:
             added["next_counts"] = _next_counts(
-                network, tables["routes"], problem, edge_flow, ranges
+                network,
+                tables["routes"],
+                replace(model.problem, counts=problem.counts),
+                edge_flow,
+                ranges,
             )
     return findings.adding(added, {"uncertainty": _figures(ranges)})
 
@@ -67,8 +74,9 @@ def _cells(od: pd.DataFrame, cells: pd.DataFrame, model: Model) -> tuple[Cells, 
     places = origins.union(destinations)
     pair, frozen, status = cells["pair"].to_numpy(), column("frozen") > 0, od["status"]
     free = pair[(pair >= 0) & ~frozen]
-    old = model.problem.reference[free].sum()
-    growth = model.target[free].sum() / old if old else 1.0
+    old = model.problem.by_cell(model.problem.reference)[free].sum()
+    target = model.problem.by_cell(model.target)
+    growth = target[free].sum() / old if old else 1.0
     # A cell that is carried over keeps its reference, but its true trips have grown like the rest.
     reference, weight = od["reference"].to_numpy(float), column("sample_weight")
     carried = reference * np.where(frozen, 1.0, growth)
@@ -82,7 +90,7 @@ def _cells(od: pd.DataFrame, cells: pd.DataFrame, model: Model) -> tuple[Cells, 
         origin=places.get_indexer(origins)[origin],
         destination=places.get_indexer(destinations)[destination],
         pair=pair,
-        prior=np.where(pair >= 0, model.target[pair], carried),
+        prior=np.where(pair >= 0, target[pair], carried),
         estimate=od["estimate"].to_numpy(float),
         frozen=frozen,
         guess=guess,

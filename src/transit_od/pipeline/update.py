@@ -18,7 +18,7 @@ from transit_od.pipeline.matrix import read_trips, read_truth
 from transit_od.pipeline.outcome import judged, without_uncrossed
 from transit_od.pipeline.reference import starting_cells
 from transit_od.pipeline.route_choice import carried, learned, learns, route_choice_table
-from transit_od.pipeline.routing import assign_cells
+from transit_od.pipeline.routing import assign_cells, pairs_of, stop_shares, trips_of
 from transit_od.pipeline.trust import OnNetwork
 from transit_od.pipeline.uncertainty import with_uncertainty
 from transit_od.progress import timed
@@ -40,8 +40,9 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
         matrix = read_trips(inputs.reference, network, settings.matrices, settings.counts, notes)
     start = partial(starting_cells, matrix, frozen, network)
     reference = start(counts, settings, notes, counted.vehicles)
+    pairs = pairs_of(reference.cells, state, counts, settings)
     if not model.hard_counts:
-        first = partial(assign_cells, reference.cells, state, counts, Unsaid(), threads)
+        first = partial(assign_cells, reference.cells, pairs, state, counts, Unsaid(), threads)
         by_clock = observations
         observations = of_the_windows_journeys(
             by_clock, network, lambda: first(detours=False).problem, notes
@@ -49,27 +50,31 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
         counts = observations.fitted
         if matrix is None and observations is not by_clock:
             reference = start(counts, settings, notes, counted.vehicles)
+            pairs = pairs_of(reference.cells, state, counts, settings)
+    cells = reference.cells
     # A synthetic reference was made to fit on the network as it is, and can teach nothing.
     if learns(settings) and not reference.synthetic:
-        state = learned(state, reference.cells, counts, settings)
+        state = learned(state, trips_of(pairs, cells, state), counts, settings)
         network = state.network
         observations = replace(observations, counts=observations.counts.over(len(network.edges)))
     detours = settings.method.method == "oda" and model.epsilon != 0
-    routed = assign_cells(
-        reference.cells, state, observations.fitted, notes, threads, detours=detours
-    )
-    place = OnNetwork(network, routed.best_routes, state.options.assignment)
+    routed = assign_cells(cells, pairs, state, observations.fitted, notes, threads, detours=detours)
+    place = OnNetwork(network, routed.best_routes, state.options.assignment, pairs["spread"].any())
     fit = fit_counts(routed.problem, settings, notes, place)
+    drawn = routed.problem
+    if fit.model is not None and fit.model.problem.share is not None:
+        routed = routed.with_shares(fit.model.problem.share)
 
     observations = without_uncrossed(observations, fit)
     with timed("tables", "Making the tables"):
         outcome = describe_on_network(network, routed, fit, settings.output, reference.synthetic)
         layers = map_layers(network, outcome, settings.output, observations)
         layers["route_choice"] = route_choice_table(state, routed.best_routes, fit)
+        layers["stop_shares"] = stop_shares(routed, fit.demand, network.places)
     if reference.to_scale:
         check_growth(observations.beside(outcome.flows), model.growth, notes)
     findings = judged(routed.problem, fit, outcome, observations, truth, notes)
     figures = reference.figures | state.carried_figures(fit.edge_flow)
     figures["settings"] = fit.figures["settings"] | state.settings
     findings = findings.adding(layers | {"accounting": counted.accounting}, figures)
-    return with_uncertainty(findings, routed.problem, routed.cells, fit, network, settings)
+    return with_uncertainty(findings, drawn, routed.cells, fit, network, settings)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from transit_od.arrays import Floats
 from transit_od.oda.decomposition.solver import shared_routes
-from transit_od.oda.problem import Model, ceil, floor
+from transit_od.oda.problem import Model, Problem, ceil, floor
 from transit_od.uncertainty.cells import Cells
-from transit_od.uncertainty.passes import LANES, Passes, block
+from transit_od.uncertainty.passes import LANES, Passes, SharedPasses, block
 from transit_od.uncertainty.refit import Refit, ratio
 
 HELD_FROM = 0.05
@@ -43,26 +44,42 @@ class Evidence:
     noise: Floats
 
 
-def weigh_evidence(model: Model, cells: Cells, edge_flow: Floats, threads: int) -> Evidence:
+def weigh_evidence(
+    model: Model, cells: Cells, demand: Floats, edge_flow: Floats, drawn: Problem, threads: int
+) -> Evidence:
     """Linearise the fit between the prior and the answer that has these flows."""
     problem, counts, rows, prior = model.problem, model.problem.counts, cells.rows, cells.prior
 
     def counted(trips: Floats) -> Floats:
-        return counts.matrix @ problem.routes.load(trips[rows], problem.edge_count)
+        return counts.matrix @ problem.routes.load(trips, problem.edge_count)
 
     held = not model.graded or _share_at_bounds(model, cells) > HELD_FROM
     centre = np.where(cells.frozen | ((cells.pair >= 0) & (not held)), cells.estimate, prior)
     size, freedom = np.where(cells.frozen, 0.0, (centre + prior) / 2), np.zeros(len(cells))
-    freedom[rows] = ratio(2 * size[rows], model.deficit_price + model.excess_price)
+    price = problem.cell_means(model.deficit_price + model.excess_price, demand) / 2
+    freedom[rows] = ratio(size[rows], price)
 
-    misfit = counts.observed - counted(prior)
+    misfit = counts.observed - counted(drawn.spread(prior[rows]))
     # What bounds left unmet is no fault of the count.
     reached = counts.matrix @ edge_flow if held else counts.observed
-    noise = (reached - counted(cells.estimate)) ** 2 + model.tolerance**2 / 3
+    noise = (reached - counted(demand)) ** 2 + model.tolerance**2 / 3
     trust = np.zeros(len(counts)) if model.hard else model.variance
     moved_a_count = ratio((cells.estimate - prior) ** 2, freedom).sum() / max(len(counts), 1)
-    passes = Passes(shared_routes(problem, threads), rows, problem.edge_count)
-    refit = Refit(problem, passes, freedom, trust + noise / max(moved_a_count, 1.0))
+    routes, free = shared_routes(problem, threads), problem.spread(freedom[rows])
+    if problem.cell is None:
+        passes = Passes(routes, rows, problem.edge_count)
+    else:
+        entries = np.arange(len(free)), rows[problem.cell]
+        shares = csr_array((problem.share, entries), (len(free), len(cells)))
+        free = problem.spread(size[rows])
+        passes = SharedPasses(routes, shares, free, problem.edge_count)
+    refit = Refit(
+        problem,
+        passes,
+        freedom,
+        routes.load(free, problem.edge_count),
+        trust + noise / max(moved_a_count, 1.0),
+    )
     if held:
         moves = block(len(cells))
         refit.move(moves, refit.solve(np.tile(misfit[:, None], LANES)))
@@ -72,7 +89,8 @@ def weigh_evidence(model: Model, cells: Cells, edge_flow: Floats, threads: int) 
 
 def _share_at_bounds(model: Model, cells: Cells) -> float:
     """Return the share of the free trips that are in cells which a bound holds."""
-    trips, lower, upper = (cells.estimate * ~cells.frozen)[cells.rows], model.lower, model.upper
+    trips = (cells.estimate * ~cells.frozen)[cells.rows]
+    lower, upper = map(model.problem.by_cell, (model.lower, model.upper))
     if model.integer:
         lower, upper = ceil(lower), floor(upper)
     at_one = (trips <= lower * (1 + 1e-6)) | (trips >= upper * (1 - 1e-6))

@@ -48,7 +48,7 @@ class _Trial:
         # Pairs whose errors were not kept take their part of each correction, as noise would.
         loose = (1 + COUNT_VARIANCE) * errors.freedom.astype(float)
         loose[errors.pairs] -= self.freedom
-        flow = problem.routes.load(loose, problem.edge_count)
+        flow = problem.routes.load(problem.spread(loose), problem.edge_count)
         self.variance = abs(candidates.matrix) @ flow + 1e-3
 
     def hopes(self) -> Floats:
@@ -97,14 +97,20 @@ def rank_counts(problem: Problem, errors: Errors, candidates: Candidates, most: 
     return Ranking(np.array(chosen, np.int64), np.minimum.accumulate(np.array(gains)))
 
 
-def _shares(problem: Problem, pairs: Ints, matrix: sparse.csr_array) -> sparse.csr_array:
-    """Return how much of each of some pairs (columns) each count sees."""
+def _shares(problem: Problem, cells: Ints, matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return how much of each of some cells (columns) each count sees."""
+    pairs, parts = cells, None
+    if problem.cell is not None and problem.share is not None:
+        pairs = np.flatnonzero(np.isin(problem.cell, cells) & (problem.share >= LEAST_SHARE))
+        entries = np.searchsorted(cells, problem.cell[pairs]), np.arange(len(pairs))
+        parts = sparse.csr_array((problem.share[pairs], entries), (len(cells), len(pairs)))
     blocks, by_edge, routes = [], sparse.csr_array(matrix.T), shared_routes(problem, 1)
     for first in range(0, len(pairs), PAIRS_A_BLOCK):
         part = routes.trace(pairs[first : first + PAIRS_A_BLOCK], routes.bushes.weight)
-        entries = part.old, routes.bushes.edge[part.arc], part.start
-        shares = sparse.csr_array(entries, (len(part.start) - 1, problem.edge_count)) @ by_edge
+        crossed = part.old, routes.bushes.edge[part.arc], part.start
+        shares = sparse.csr_array(crossed, (len(part.start) - 1, problem.edge_count)) @ by_edge
         shares.data[abs(shares.data) < LEAST_SHARE] = 0.0
         shares.eliminate_zeros()
         blocks.append(shares.astype(np.float32))
-    return sparse.csr_array(sparse.vstack(blocks).T)
+    seen = sparse.vstack(blocks)
+    return sparse.csr_array((seen if parts is None else parts.astype(np.float32) @ seen).T)

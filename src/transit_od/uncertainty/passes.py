@@ -9,6 +9,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from scipy.sparse import csr_array
 
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.loading import Bushes, Origins
@@ -68,6 +69,10 @@ class Passes:
         """Return the flows of what ``add_skim`` would add, without holding it."""
         return self._sweep(rewards, block(0), weight, self.edge_count)
 
+    def share_errors(self, rng: np.random.Generator) -> Floats:
+        """Return the flows of random errors in how the cells are shared among their pairs."""
+        return block(self.edge_count)
+
     def _sweep(self, rewards: Floats, cells: Floats, weight: Floats, edges: int) -> Floats:
         def sweep_part(part: tuple[int, int]) -> Floats:
             flow, (ahead, riders) = block(edges), map(block, [self.routes.largest[0]] * 2)
@@ -76,6 +81,41 @@ class Passes:
 
         flows = in_order(sweep_part, self.parts, min(self.routes.threads, len(self.parts)))
         return reduce(iadd, flows)
+
+
+class SharedPasses(Passes):
+    """The same, where several pairs share a cell. Their shares are free too, and unknown.
+
+    ``shares`` is pairs by cells, and ``freedom`` how readily the fit moves each pair within its
+    cell. That adds to the covariance of the counts: A·(diag(f) − f·fᵀ / Σf)·Aᵀ for each cell.
+    """
+
+    def __init__(self, routes: Strategies, shares: csr_array, freedom: Floats, edges: int) -> None:
+        super().__init__(routes, np.arange(routes.pair_count), edges)
+        self.shares, self.freedom = shares.astype(np.float32), freedom.astype(np.float32)
+        self.of_cells = (self.shares > 0).T @ self.freedom
+
+    def load(self, cells: Floats) -> Floats:
+        return super().load(self.shares @ cells)
+
+    def add_skim(self, cells: Floats, rewards: Floats, weight: Floats) -> None:
+        cells += weight[:, None] * (self.shares.T @ self._skim(rewards))
+
+    def load_skim(self, rewards: Floats, weight: Floats) -> Floats:
+        pairs = self._skim(rewards)
+        cells = (weight - self.of_cells)[:, None] * (self.shares.T @ pairs)
+        return super().load(self.freedom[:, None] * pairs + self.shares @ cells)
+
+    def share_errors(self, rng: np.random.Generator) -> Floats:
+        errors = np.sqrt(self.freedom)[:, None] * rng.choice(
+            np.float32([-1, 1]), (len(self.freedom), LANES)
+        )
+        return super().load(errors - self.shares @ ((self.shares > 0).T @ errors))
+
+    def _skim(self, rewards: Floats) -> Floats:
+        pairs = block(len(self.freedom))
+        super().add_skim(pairs, rewards, np.ones(len(pairs), np.float32))
+        return pairs
 
 
 @kernel

@@ -69,13 +69,23 @@ class Ranges:
 
 
 def find_ranges(
-    model: Model, cells: Cells, edge_flow: Floats, *, seed: int = 0, threads: int = 1
+    model: Model,
+    cells: Cells,
+    demand: Floats,
+    edge_flow: Floats,
+    *,
+    drawn: Problem,
+    seed: int = 0,
+    threads: int = 1,
 ) -> Ranges:
-    """Return the ranges of a model's answer, given its cells and its flows."""
+    """Return the ranges of a model's answer, given its cells, its demand and its flows.
+
+    ``drawn`` is the problem before it learned the shares of its pairs.
+    """
     rng = np.random.default_rng(seed)
     # Linear algebra on several threads rounds differently.
     with threadpool_limits(1):
-        evidence = weigh_evidence(model, cells, edge_flow, threads)
+        evidence = weigh_evidence(model, cells, demand, edge_flow, drawn, threads)
         refit, centre = evidence.refit, evidence.centre
         rounds = int(np.clip(WORK // (refit.passes.work * (refit.steps + 2)), 1, MOST_ROUNDS))
         scales = estimate_scales(cells, evidence, rng, rounds)
@@ -83,7 +93,9 @@ def find_ranges(
         centre = np.where((centre > 0) | cells.frozen, centre, empty)
         source = _all_sources(cells, evidence, centre * ~cells.frozen, scales)
         noise = scales.counts * evidence.trust + evidence.noise
-        left = _summarise(cells, source, refit, _simulate(cells, source, refit, noise, rng, rounds))
+        left = _summarise(
+            cells, source, refit, _simulate(cells, source, refit, noise, scales.counts, rng, rounds)
+        )
     variance, of_sums, errors = left
     # The same counts, made again, would seem to take out the error that they left the first time.
     variance = np.maximum(variance, cells.inherited * centre**2)
@@ -112,6 +124,7 @@ def _simulate(
     source: sources.Source,
     refit: Refit,
     noise: Floats,
+    scale: float,
     rng: np.random.Generator,
     rounds: int,
 ) -> Iterator[tuple[Floats, Floats]]:
@@ -120,7 +133,7 @@ def _simulate(
     for _ in range(rounds):
         source.draw(cells, rng, errors)
         drawn = _mean_square(errors)
-        miscounted = np.sqrt(noise)[:, None] * sources.signs(rng, len(noise), LANES)
+        miscounted = refit.miscounted(noise, scale, rng)
         refit.move(errors, -refit.solve(refit.counted(errors) + miscounted))
         yield drawn, errors
 

@@ -30,10 +30,11 @@ class Refit:
     Stopping those early acts as a looser fit would, which leaves more error and not less.
     """
 
-    def __init__(self, problem: Problem, passes: Passes, freedom: Floats, variance: Floats) -> None:
+    def __init__(
+        self, problem: Problem, passes: Passes, freedom: Floats, flow: Floats, variance: Floats
+    ) -> None:
         self.passes, self.matrix = passes, problem.counts.matrix.astype(np.float32)
         self.freedom = freedom.astype(np.float32)
-        flow = problem.routes.load(freedom[passes.rows], problem.edge_count)
         self.variance = np.maximum(variance, LEAST_VARIANCE * np.maximum(self.matrix @ flow, 1.0))
         size, affordable = len(variance), max(WORK // passes.work, FEWEST_STEPS)
         self.solve: Callable[[Floats], Floats]
@@ -46,6 +47,15 @@ class Refit:
     def counted(self, cells: Floats) -> Floats:
         """Return what the counts see of a block of matrices."""
         return self.matrix @ self.passes.load(cells)
+
+    def miscounted(self, variance: Floats, scale: float, rng: np.random.Generator) -> Floats:
+        """Return a block of random misfits that say nothing of the cells.
+
+        They are errors of the counts with some ``variance``, and of the shares, whose variance is
+        ``scale`` times their freedom.
+        """
+        own = np.sqrt(variance)[:, None] * rng.choice([-1.0, 1.0], (len(variance), LANES))
+        return own + np.sqrt(scale) * (self.matrix @ self.passes.share_errors(rng))
 
     def move(self, cells: Floats, multipliers: Floats) -> None:
         """Add to a block of matrices the fit's answer to some multipliers."""

@@ -79,8 +79,8 @@ def _movements(
             source.draw(cells, rng, work[:, lanes])
         misfits = refit.counted(work)
         misfits[:, 0] = misfit
-        for lanes, variance in (TRUST, evidence.trust), (NOISE, evidence.noise):
-            misfits[:, lanes] = np.sqrt(variance)[:, None] * sources.signs(rng, len(misfit), 3)
+        misfits[:, TRUST] = refit.miscounted(evidence.trust, 1.0, rng)[:, TRUST]
+        misfits[:, NOISE] = np.sqrt(evidence.noise)[:, None] * sources.signs(rng, len(misfit), 3)
         multipliers = refit.solve(misfits)
         work[:] = 0.0
         refit.move(work, multipliers)

@@ -34,7 +34,9 @@ def continuous_answer(dual: Dual, at: Response, epsilon: float, bound: float) ->
     # A rider's worth is their reward less their route cost, which spares a pass over all pairs.
     cost = max(float(dual.reward(at.x) @ at.edge_flow - demand @ at.worth), 0.0)
     cost += objective.demand_cost(model, demand).sum() + objective.misfit_cost(model, at.edge_flow)
-    return Solution(demand, at.edge_flow, blocks, cost, min(bound, cost), epsilon, "decomposition")
+    proved = cost, min(bound, cost), epsilon, "decomposition"
+    routes = rerouted.shared if dual.flexible else dual.routes
+    return Solution(demand, at.edge_flow, blocks, *proved, routes=routes)
 
 
 def whole_answer(dual: Dual, at: Response, epsilon: float, bound: float, seed: int) -> Solution:

@@ -35,10 +35,10 @@ def rerouted_splits(routes: Strategies, reward: Floats, tau: float) -> Floats:
     return splits
 
 
-def best_gain(routes: Strategies, reward: Floats) -> Floats:
-    """Return the reward of each pair's best path, which is its worth if moving costs nothing."""
+def best_gain(routes: Strategies, reward: Floats, tau: float = FREE) -> Floats:
+    """Return each pair's worth: by default that of its best path, as if moving cost nothing."""
     best = np.empty(routes.pair_count)
-    for tile, nodes, _ in _chosen(list(chain(*routes.tiles)), reward, FREE):
+    for tile, nodes, _ in _chosen(list(chain(*routes.tiles)), reward, tau):
         pairs = routes.origins.pair[tile.first_pair :][: len(tile.origin)]
         best[pairs] = nodes.ravel()[tile.origin]
     return best

@@ -33,9 +33,40 @@ def whole_demand(
     Nearest rounding is biased where cells are small: a district of cells at 1.2 loses a sixth of
     its trips. So a price on each count and on the total shifts the threshold of the cells that it
     sees, until the bias is gone. Cells left at their threshold are drawn systematically.
+
+    A cell of several pairs is rounded as one. Its pairs get their floors, and the trips that are
+    left are dealt to them by their fractions.
     """
+    if problem.cell is None:
+        return _rounded(problem, routes, demand, edge_flow, seed)
+    floors = np.floor(demand + 1e-9)
+    fractions = np.maximum(demand - floors, 0.0)
+    left = problem.by_cell(fractions)
+    parts = fractions / np.maximum(left, 1e-300)[problem.cell]
+    return floors + problem.deal(_rounded(problem, routes, left, edge_flow, seed, parts), fractions)
+
+
+def _rounded(
+    problem: Problem,
+    routes: Strategies,
+    demand: Floats,
+    edge_flow: Floats,
+    seed: int,
+    parts: Floats | None = None,
+) -> Floats:
+    """Round the cells. If they have several pairs, ``parts`` says how those share a trip."""
     counts, size = problem.counts, problem.edge_count
-    floor = np.floor(demand)
+
+    def counted(trips: Floats) -> Floats:
+        return counts.matrix @ routes.load(
+            trips if parts is None else trips[problem.cell] * parts, size
+        )
+
+    def charged(prices: Floats) -> Floats:
+        paid = routes.skim(counts.matrix.T @ prices)
+        return paid if parts is None else problem.by_cell(paid * parts)
+
+    floor = np.floor(demand + 1e-9)
     fraction = demand - floor
     open_cells = fraction > 1e-9
     ups = round(float(fraction.sum()))
@@ -45,16 +76,16 @@ def whole_demand(
     ease = 0.05 * np.maximum(counts.matrix @ edge_flow, 1.0)
 
     def evaluate(prices: Floats) -> _Rounding:
-        pull = (fraction - 0.5 + routes.skim(counts.matrix.T @ prices))[open_cells] / SOFTNESS
+        pull = (fraction - 0.5 + charged(prices))[open_cells] / SOFTNESS
         level = _level_for_total(pull, ups)
         chance = np.zeros(len(demand))
         chance[open_cells] = expit(pull + level)
         value = SOFTNESS * (np.logaddexp(0, pull + level).sum() - level * ups)
         value += prices @ (ease * prices / 2 - wanted)
-        slope = counts.matrix @ routes.load(chance, size) - wanted + ease * prices
+        slope = counted(chance) - wanted + ease * prices
         return _Rounding(prices, float(value), slope, chance)
 
-    wanted = counts.matrix @ routes.load(fraction, size)
+    wanted = counted(fraction)
     at = evaluate(np.zeros(len(counts)))
     if at.slope.any():
         precondition = count_preconditioner(problem, edge_flow, ease)
@@ -62,7 +93,7 @@ def whole_demand(
             at,
             *islice(descend(evaluate, at, np.zeros(len(counts), bool), precondition), STEPS),
         )
-    order = routes.origins.pair
+    order = routes.origins.pair if parts is None else np.arange(len(demand))
     passed = np.cumsum(at.chance[order])
     drawn = np.floor(passed * (ups / passed[-1]) + np.random.default_rng(seed).uniform(0.01, 0.99))
     floor[order] += np.minimum(np.diff(drawn, prepend=0.0), open_cells[order])
