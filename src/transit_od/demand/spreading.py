@@ -139,7 +139,7 @@ def with_stored_shares(
 
 
 def direct_rides(network: Network) -> csr_array:
-    """Return places by places: the vehicles that take riders from one stop or station to another."""
+    """Return places by places: the vehicles that go from one stop or station to another."""
     edges, segments = StopEdges.of(network), network.segments
     line = pd.factorize(segments["line_id"])[0]
     after = np.arange(len(line) + 1)

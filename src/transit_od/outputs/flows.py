@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from transit_od.arrays import Bools, Floats, Ints
+from transit_od.assignment.proportions import Proportions
 from transit_od.assignment.strategies import PAIRS_A_BLOCK, Strategies
 from transit_od.oda.problem import Problem
 from transit_od.oda.solution import FlowBlock
@@ -31,6 +32,10 @@ _SHIFT = np.dtype(
 _FAST = {"use_dictionary": _IDS, "write_statistics": False, "compression": "zstd"}
 
 
+class _TooManyError(Exception):
+    """There are more flows than a result stores unasked."""
+
+
 @dataclass(frozen=True)
 class Flows:
     """A solved problem's flows, and the names that its pairs and segments go by.
@@ -45,7 +50,7 @@ class Flows:
         The problem's bushes with their new splits, if all pairs to a destination share them.
         Then most pairs' own flows need never be worked out.
     pairs
-        ``origin`` and ``destination`` of each pair.
+        ``origin`` and ``destination`` of each cell, which is one pair or several.
     segment_ids
         Of the first edges, which are the segments.
     """
@@ -79,26 +84,61 @@ class Flows:
         The file has the proportions, if asked for. Otherwise it has just the flows above zero,
         and is given up if they are too many.
         """
-        pairs, names, schema = len(self.demand), self._names(), self._schema(proportions)
-        rows, done = 0, 0
+        pairs, schema = len(self.demand), self._schema(proportions)
+        # The rows of a cell's pairs are added up, which leaves far fewer.
+        limit = RIDERS_LIMIT * min(pairs / len(self.pairs), 4)
+
+        def blocks() -> Iterator[FlowBlock]:
+            rows, done = 0, 0
+            for block in self.blocks():
+                on_segments = block.routes.edge < len(self.segment_ids)
+                rows, done = rows + (block.flow[on_segments] > 0).sum(), done + len(block.pairs)
+                # Once a tenth of the pairs is done, their rows foretell the total.
+                if not proportions and rows * pairs > limit * max(done, pairs / 10):
+                    raise _TooManyError
+                yield block
+                advance(len(block.pairs))
+
         with tempfile.TemporaryFile() as spool, step("Storing the flows", pairs) as advance:
             with pq.ParquetWriter(spool, schema, store_schema=False, **_FAST) as writer:
                 writer.add_key_value_metadata(parquet_metadata(synthetic))
-                for block in self.blocks():
-                    table = self._table(block, names, proportions)
-                    rows, done = rows + len(table), done + len(block.pairs)
-                    # Once a tenth of the pairs is done, their rows foretell the total.
-                    if not proportions and rows * pairs > RIDERS_LIMIT * max(done, pairs / 10):
-                        return None
-                    writer.write_table(table)
-                    advance(len(block.pairs))
+                try:
+                    for table in self._tables(blocks(), proportions):
+                        writer.write_table(table)
+                except _TooManyError:
+                    return None
             spool.flush()
             return pa.py_buffer(mmap.mmap(spool.fileno(), 0, access=mmap.ACCESS_READ))
 
     def riders(self) -> Iterator[pa.Table]:
         """Yield the flows above zero, in another pass."""
-        names = self._names()
-        return (self._table(block, names, proportions=False) for block in self.blocks())
+        return self._tables(self.blocks(), proportions=False)
+
+    def _tables(self, blocks: Iterator[FlowBlock], proportions: bool) -> Iterator[pa.Table]:
+        names, trips = self._names(), self.problem.by_cell(self.demand)
+        blocks = blocks if self.problem.cell is None else self._by_cell(blocks)
+        return (self._table(block, trips, names, proportions) for block in blocks)
+
+    def _by_cell(self, blocks: Iterator[FlowBlock]) -> Iterator[FlowBlock]:
+        """Add up the pairs of each cell. A complex number holds a flow and an old proportion."""
+        cell, share = self.problem.cell, self.problem.share
+        assert cell is not None
+        assert share is not None
+        parts, shape = list[csr_array](), (len(self.pairs), len(self.segment_ids))
+        for pairs, routes, flow in blocks:
+            kept = routes.edge < shape[1]
+            pair = pairs[routes.pair[kept]]
+            both = flow[kept] + 1j * routes.proportion[kept] * share[pair]
+            parts.append(csr_array((both, (cell[pair], routes.edge[kept])), shape))
+            # Merging like sizes keeps the work near linear.
+            while len(parts) > 1 and parts[-2].nnz <= 2 * parts[-1].nnz:
+                parts.append(parts.pop() + parts.pop())
+        total = csr_array(sum(parts[1:], parts[0]))
+        for first in range(0, shape[0], PAIRS_A_BLOCK):
+            some = total[first : first + PAIRS_A_BLOCK]
+            old = some.data.imag
+            entries = Proportions(some.indptr, some.indices, old, old, 0 * old)
+            yield FlowBlock(first + np.arange(some.shape[0]), entries, some.data.real)
 
     def shifts(self) -> pd.DataFrame:
         """Return the largest shift of each of the pairs whose shift moved the most riders."""
@@ -110,7 +150,8 @@ class Flows:
                 break
             largest = np.append(largest, self._shifts(block))
             largest = largest[np.lexsort((largest["pair"], -largest["moved"]))[:LARGEST_SHIFTS]]
-        return self.pairs.iloc[largest["pair"]].assign(
+        cell = largest["pair"] if self.problem.cell is None else self.problem.cell[largest["pair"]]
+        return self.pairs.iloc[cell].assign(
             segment_id=np.asarray(self.segment_ids, dtype=object)[largest["edge"]],
             proportion_before=largest["before"],
             proportion_after=largest["flow"] / self.demand[largest["pair"]],
@@ -156,7 +197,7 @@ class Flows:
         return pa.schema(ids + [(name, pa.float64()) for name in numbers])
 
     def _table(
-        self, block: FlowBlock, names: list[pa.DictionaryArray], proportions: bool
+        self, block: FlowBlock, trips: Floats, names: list[pa.DictionaryArray], proportions: bool
     ) -> pa.Table:
         routes = block.routes
         keep = routes.edge < len(self.segment_ids)
@@ -165,7 +206,7 @@ class Flows:
         flow = block.flow[rows].astype(float)
         columns = [names[0].take(pair), names[1].take(pair), names[2].take(routes.edge[rows])]
         if proportions:
-            old, demand = routes.proportion[rows].astype(float), self.demand[pair]
+            old, demand = routes.proportion[rows].astype(float), trips[pair]
             columns += [old, flow, np.divide(flow, demand, out=old.copy(), where=demand > 0)]
         else:
             columns.append(flow)

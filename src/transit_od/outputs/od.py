@@ -24,8 +24,8 @@ def od_table(
 ) -> pd.DataFrame:
     """Return every cell with its estimate.
 
-    ``demand``, ``target`` and ``by_pair`` are of the problem's pairs. A cell whose ``pair`` is -1 is
-    carried over, and grows with the rest if it is marked ``within_zone``.
+    ``demand``, ``target`` and ``by_pair`` are of the problem's pairs. A cell whose ``pair`` is -1
+    is carried over, and grows with the rest if it is marked ``within_zone``.
     """
     pair, reference = cells["pair"].to_numpy(), cells["reference"].to_numpy(float)
     modelled = pair >= 0

@@ -61,7 +61,6 @@ def describe(
     """
     pairs = cells[cells["pair"] >= 0].sort_values("pair")
     before = pairs["reference"].to_numpy(float) if problem.given is None else problem.given
-    pairs = pairs if problem.cell is None else pairs.iloc[problem.cell]
     names = pairs[["origin", "destination"]].reset_index(drop=True)
     old = problem.routes
     shared = fit.routes if isinstance(old, Strategies) else None

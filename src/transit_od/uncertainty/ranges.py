@@ -10,7 +10,7 @@ from scipy.sparse import csc_array
 from threadpoolctl import threadpool_limits
 
 from transit_od.arrays import Floats, Ints
-from transit_od.oda.problem import Model, ceil, floor
+from transit_od.oda.problem import Model, Problem, ceil, floor
 from transit_od.uncertainty import sources
 from transit_od.uncertainty.cells import Cells
 from transit_od.uncertainty.evidence import Evidence, weigh_evidence
