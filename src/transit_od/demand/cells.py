@@ -132,7 +132,7 @@ def _match_places(cells: pd.DataFrame, network: Network, name: str) -> pd.DataFr
     matches = match_ids(
         labels, stops["stop_id"], names=stops["stop_name"], codes=stops["stop_code"], feeds=feeds
     )
-    served = set(places["place"])
+    served = set(places["place"][places["kind"] != "unserved"])
     station = dict(stops[["stop_id", "parent_station"]].dropna().to_numpy(object))
     unsettled = matches.copy()
     for label, candidates in matches.loc[matches["id"].isna(), "candidates"].items():
@@ -192,6 +192,12 @@ def _report_matches(
         notes.warn(
             f"{name}: nothing serves {some(unserved)} on this date and window. Their {trips:,.0f} "
             f"of {total:,.0f} trips are carried over unchanged, as unreachable."
+        )
+    walking = matches.index[kind == "unserved"]
+    if len(walking) and (trips := trips_at(walking)):
+        notes.repair(
+            f"{name}: nothing serves {some(walking)} on this date and window. Their {trips:,.0f} "
+            "trips walk to or from the next stops."
         )
     stops = matches.index[kind.isin(["stop", "station"])]
     if len(stops) and (kind == "zone").any():

@@ -4,21 +4,16 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
-from transit_od.arrays import Bools, Floats, Ints
-from transit_od.assignment.proportions import Proportions
+from transit_od.arrays import Bools, Floats
 from transit_od.assignment.strategies import Strategies
-from transit_od.errors import InputError, NoSolutionError
+from transit_od.errors import NoSolutionError
 from transit_od.learning.shares import with_learned_shares
 from transit_od.notes import Notes
 from transit_od.oda import baselines
 from transit_od.oda.problem import Model, Problem
-from transit_od.oda.runs import withhold_runs
 from transit_od.oda.solution import FlowBlock
 from transit_od.oda.solve import solve
 from transit_od.options.commands import Settings
-from transit_od.outputs.counts import Observations
 from transit_od.pipeline.trust import OnNetwork, trusted
 from transit_od.progress import timed
 from transit_od.scratch import scratch_folder
@@ -56,23 +51,6 @@ class Fit:
     model: Model | None = None
     offsets: Floats | None = None
     routes: Strategies | None = None
-
-
-def hold_out(
-    observations: Observations, tail: Ints, head: Ints, share: float, seed: int, notes: Notes
-) -> Observations:
-    """Withhold the share of the counts that ``--holdout`` asks for, before anything sees them."""
-    if not share:
-        return observations
-    none, nothing = np.zeros(0, np.int64), np.zeros(0)
-    no_routes = Proportions(np.zeros(1, np.int64), none, nothing, nothing, nothing)
-    graph = Problem(tail, head, none, none, no_routes, nothing, observations.fitted)
-    withheld = withhold_runs(graph, share, seed)
-    if withheld.all():
-        raise InputError(f"--holdout {share:g} leaves no count to fit. Give a smaller share.")
-    if not withheld.any():
-        notes.warn(f"--holdout {share:g} withheld no count: there are too few. Leave it out.")
-    return observations.set_aside(withheld, "validation", "withheld by --holdout")
 
 
 def fit_counts(

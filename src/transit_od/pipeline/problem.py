@@ -17,7 +17,8 @@ from transit_od.notes import Notes
 from transit_od.options.commands import Settings
 from transit_od.outputs.counts import Observations
 from transit_od.pipeline.findings import Findings
-from transit_od.pipeline.fit import fit_counts, hold_out
+from transit_od.pipeline.fit import fit_counts
+from transit_od.pipeline.holdout import hold_out
 from transit_od.pipeline.outcome import describe, judged, without_uncrossed
 from transit_od.pipeline.uncertainty import with_uncertainty
 from transit_od.progress import timed
