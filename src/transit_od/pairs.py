@@ -7,6 +7,10 @@ import pandas as pd
 from transit_od.notes import Notes
 
 ENDS = ["origin", "destination"]
+POINT = "POINT ("
+"""How the label of an end begins that is a longitude and a latitude, in WKT."""
+ONE_OF = "one_of"
+"""A column that numbers cells, where each has a row for every pair of stops that it may mean."""
 
 
 class Frozen(NamedTuple):
@@ -14,6 +18,11 @@ class Frozen(NamedTuple):
 
     name: str
     rules: pd.DataFrame
+
+
+def are_points(labels: pd.Series) -> bool:
+    """Tell whether a column of ends holds points. Either all of it does, or none."""
+    return len(labels) > 0 and str(labels.iloc[0]).startswith(POINT)
 
 
 def rename_places(cells: pd.DataFrame, ids: pd.Series) -> pd.DataFrame:

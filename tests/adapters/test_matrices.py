@@ -157,7 +157,7 @@ def test_workbook_with_codes(read, tmp_path):
     assert "added to others" in notes.repairs[0]
     assert read(tmp_path / "od.xlsx", matrix_sheet="Sunday")["12", "X"] == 10
     with pytest.raises(InputError, match="row 3, column code: 'X' is listed before"):
-        read(LONG, matrix_codes=pd.DataFrame({"code": list("WXX"), "stop_id": list("ABC")}))
+        read(LONG, matrix_codes=pd.DataFrame({"code": list("WXX"), "zone_id": list("ABC")}))
 
 
 @pytest.mark.parametrize("transpose", [None, True])

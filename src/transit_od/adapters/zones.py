@@ -57,9 +57,9 @@ def read_zones(
     expected = [*_ID_COLUMNS, *_SHAPE_COLUMNS, *(name for pair in _POINT_COLUMNS for name in pair)]
     expected += [plain_name(id_column)] if id_column else []
     name = source_name(source)
-    if (layer := _read_layer(source, notes)) is None:
+    if (layer := read_layer(source, notes)) is None:
         table = read_table(source, notes, expected=expected)
-        geometry = _table_geometry(table)
+        geometry = table_geometry(table)
     else:
         frame = pd.DataFrame(layer.drop(columns=layer.geometry.name))
         frame = frame.reset_index(drop=frame.index.name in (None, *frame.columns))
@@ -84,7 +84,7 @@ def read_zones(
     return _one_row_a_zone(_in_degrees(_sound(zones, name, notes), name, notes), name, notes)
 
 
-def _read_layer(source: Source, notes: Notes) -> gpd.GeoDataFrame | None:
+def read_layer(source: Source, notes: Notes) -> gpd.GeoDataFrame | None:
     """Return the source as a GIS layer, or None if it is a plain table."""
     if isinstance(source, gpd.GeoDataFrame):
         return source if source.active_geometry_name else None
@@ -164,7 +164,7 @@ def _read_with_gdal(path: Path, layer: str, notes: Notes) -> gpd.GeoDataFrame:
     return zones
 
 
-def _table_geometry(table: Table) -> gpd.GeoSeries:
+def table_geometry(table: Table) -> gpd.GeoSeries:
     for column in _SHAPE_COLUMNS:
         if column in table:
             cells = table.frame[column].to_numpy(object, na_value=None)

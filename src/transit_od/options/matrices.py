@@ -1,5 +1,6 @@
 """Options of the reference or demand matrix."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from transit_od.errors import InputError
@@ -9,12 +10,14 @@ from transit_od.options.fields import (
     option,
     require_choice,
     require_number,
+    several,
     text_pairs,
 )
 
 MATRIX_COLUMNS = (
     *("origin", "destination", "trips", "weight", "class"),
     *("hour", "start_time", "end_time", "service_date"),
+    *("origin_lat", "origin_lon", "destination_lat", "destination_lon"),
 )
 TAP_COLUMNS = (
     *("card_id", "timestamp", "stop_id", "route_id", "direction_id", "trip_id", "stop_sequence"),
@@ -44,11 +47,18 @@ class MatrixOptions(FrozenOptions):
         "captions say otherwise.",
         off="--no-transpose",
     )
-    matrix_sheet: str | None = option(
-        None, "The sheet of a workbook, or the matrix of an OMX or EMME file.", metavar="NAME"
+    matrix_sheet: str | Sequence[str] | None = option(
+        None,
+        "The sheet of a workbook, or the matrix of an OMX or EMME file. Several are added up.",
+        metavar="NAME",
+        repeated=True,
     )
-    matrix_lookup: str | None = option(
-        None, "The lookup of an OMX file that holds the places' ids.", metavar="NAME"
+    matrix_lookup: str | Sequence[str] | None = option(
+        None,
+        "The lookup of an OMX file that holds the places' ids. Of two, the first is for the rows "
+        "and the second for the columns.",
+        metavar="NAME",
+        repeated=True,
     )
     matrix_columns: dict[str, str | list[str]] = option(
         {},
@@ -67,12 +77,19 @@ class MatrixOptions(FrozenOptions):
     )
     matrix_codes: Source | None = option(
         None,
-        "A table from the matrix's own labels (code) to stops or zones (stop_id or zone_id).",
+        "A table from the matrix's own labels (code) to stops or zones (stop_id or zone_id). A "
+        "code on several rows stands for all of those stops.",
         metavar="FILE",
         path=True,
     )
     matrix_decimal: str | None = option(
         None, "The matrix's decimal mark, where the file does not settle it.", choices=DECIMALS
+    )
+    matrix_date_order: str | None = option(
+        None,
+        "Whether the matrix's dates have the day or the month first, where the file does not "
+        "settle it.",
+        choices=("dmy", "mdy"),
     )
     matrix_encoding: str | None = option(
         None, "The code page of a CSV matrix that is not Unicode, such as cp1250.", metavar="NAME"
@@ -92,6 +109,12 @@ class MatrixOptions(FrozenOptions):
     def __post_init__(self) -> None:
         require_choice("transpose", self.transpose, (True, False, None))
         require_choice("matrix_decimal", self.matrix_decimal, (None, *DECIMALS))
+        require_choice("matrix_date_order", self.matrix_date_order, (None, "dmy", "mdy"))
+        for name in ("matrix_sheet", "matrix_lookup"):
+            names = tuple(dict.fromkeys(several(getattr(self, name))))
+            object.__setattr__(self, name, names if names[1:] else next(iter(names), None))
+        if len(several(self.matrix_lookup)) > 2:
+            raise InputError("--matrix-lookup takes two names at most: the rows' and the columns'.")
         require_number("chain_walk", self.chain_walk)
         if self.chain_wait is not None:
             require_number("chain_wait", self.chain_wait)

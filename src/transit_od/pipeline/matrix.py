@@ -10,13 +10,15 @@ import pandas as pd
 from transit_od.adapters.matrices import When, read_matrix
 from transit_od.counts import read_tap_matrix
 from transit_od.counts.cards import CardTaps
-from transit_od.counts.read import _time_zone
 from transit_od.demand.cells import place_cells
+from transit_od.demand.ends import settle_ends
 from transit_od.demand.journeys import chain_taps
 from transit_od.errors import InputError
 from transit_od.network.model import Network
+from transit_od.network.service import service_span, time_zone
 from transit_od.notes import Notes
 from transit_od.options.counts import CountOptions
+from transit_od.options.fields import several
 from transit_od.options.matrices import TAP_COLUMNS, MatrixOptions
 from transit_od.outputs.files import is_synthetic
 from transit_od.outputs.folder import SUMMARY
@@ -45,6 +47,7 @@ def read_trips(
     source, synthetic = _matrix_of(source)
     if synthetic:
         notes.warn("The matrix comes from a run without a reference, so it is synthetic.")
+    name = str(source) if isinstance(source, str | os.PathLike) else "the matrix"
     figures = {}
 
     def chain(cards: CardTaps) -> pd.DataFrame:
@@ -56,7 +59,9 @@ def read_trips(
         trips = read_tap_matrix(source, network, _for_taps(options, taps), notes, chain)
         if trips is None:
             trips = read_matrix(source, options, notes, when=_when(network))
-    name = str(source) if isinstance(source, str | os.PathLike) else "the matrix"
+            trips = settle_ends(trips, network, name, notes)
+        elif len(several(options.matrix_sheet)) > 1:
+            raise InputError(f"{name} holds taps, which are not added up. Give one --matrix-sheet.")
     return Matrix(trips, name, synthetic, figures)
 
 
@@ -65,12 +70,14 @@ def read_truth(source: Any, network: Network, notes: Notes) -> pd.DataFrame | No
     if source is None:
         return None
     matrix = read_matrix(_matrix_of(source)[0], MatrixOptions(), notes, when=_when(network))
+    matrix = settle_ends(matrix, network, "the truth", notes)
     cells = place_cells(matrix, network, None, notes, name="the truth")
     return cells.rename(columns={"reference": "trips"})
 
 
 def _when(network: Network) -> When:
-    return When(network.date, network.window, _time_zone(network) or "UTC")
+    zone = time_zone(network.feed) or "UTC"
+    return When(network.date, network.window, zone, lambda: service_span(network))
 
 
 def _for_taps(matrix: MatrixOptions, counts: CountOptions) -> CountOptions:
@@ -81,7 +88,8 @@ def _for_taps(matrix: MatrixOptions, counts: CountOptions) -> CountOptions:
         count_columns={**counts.count_columns, **columns},
         count_where=matrix.matrix_where,
         count_divide_by=matrix.matrix_divide_by,
-        count_sheet=matrix.matrix_sheet or counts.count_sheet,
+        count_sheet=next(iter(several(matrix.matrix_sheet)), counts.count_sheet),
+        count_date_order=matrix.matrix_date_order or counts.count_date_order,
         count_encoding=matrix.matrix_encoding or counts.count_encoding,
         count_decimal=matrix.matrix_decimal or counts.count_decimal,
     )

@@ -1,5 +1,6 @@
 """Visum, EMME and three bare columns. All values are made up."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -159,3 +160,61 @@ def test_other_ids_come_back_from_the_file_or_by_its_key(read, tmp_path, name):
     lines = path.read_text(encoding="utf-8").splitlines()
     exported = "\n".join(line for line in lines if " place " not in line)
     assert read(exported, matrix_codes=key) == trips
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "$VN\n3\n1 2 3\n- 5 -\n- - -\n2.5 - -\n",
+        "$VN\n3\n1 2 3\n-\n- 5 -\n- - -\n2.5 - -\n",
+        "$ON\n-\n1 2 5\n2 1 -\n3 1 2.5\n",
+    ],
+)
+def test_a_dash_in_visums_text_is_zero(read, text):
+    assert read(text) == {"12": 5, "31": 2.5}
+
+
+@pytest.mark.parametrize("first", ["", " all all: 0\n"])
+def test_emme_modifies_a_pair_only_in_a_later_record(read, first):
+    text = f"t matrices\na matrix=mf1 am 0\n{first} 1 2: 5\n 2 1: 3\n"
+    assert read(text + "m matrix=mf1\n 1 2: 8\n") == {"12": 8, "21": 3}
+    assert "replaced by later entries" in read.notes.repairs[0]
+    assert "1 → 2 is listed before" in read.error(text + " 1 2: 8\n")
+
+
+def test_named_matrices_are_added_up(read):
+    text = "t matrices\na matrix=mf1 bus 0\n 1 2: 5\na matrix=mf2 rail 0\n 1 2: 4\n 2 1: 3\n"
+    assert read(text, matrix_sheet=["bus", "mf2", "bus"]) == {"12": 9, "21": 3}
+    table = "origin,destination,trips\n1,2,5\n"
+    assert "no sheets or matrices to add up" in read.error(table, matrix_sheet=["bus", "rail"])
+
+
+@pytest.mark.parametrize(
+    ("columns", "marked", "lookup"),
+    [
+        ([7, 8], True, None),
+        ([7, 8], True, "a"),
+        ([7, 8], False, ["a", "b"]),
+        ([7, 8, 9], False, None),
+    ],
+)
+def test_omx_rows_and_columns_have_their_own_lookups(read, tmp_path, columns, marked, lookup):
+    values = np.zeros((2, len(columns)), np.float32)
+    values[0, 1], values[1, 0] = 5, 1e20
+    with pytest.importorskip("openmatrix").open_file(str(tmp_path / "od.omx"), "w") as file:
+        file["bus"] = file["rail"] = values
+        for matrix in ("bus", "rail"):
+            file[matrix].attrs["NA"] = 1e20
+        for dim, (title, labels) in enumerate({"a": [1, 2], "b": columns}.items()):
+            file.create_mapping(title, labels)
+            if marked:
+                file.lookup[title].attrs["DIM"] = dim
+    options = {"matrix_sheet": ["bus", "rail"], "matrix_lookup": lookup}
+    assert read(tmp_path / "od.omx", **options) == {"18": 10}
+
+
+def test_an_old_openmatrix_is_named(read, tmp_path, monkeypatch):
+    pytest.importorskip("openmatrix")
+    monkeypatch.setattr("importlib.metadata.version", lambda _: "0.3.5.0")
+    (tmp_path / "od.omx").touch()
+    assert "0.4 or later, and 0.3.5.0 is installed" in read.error(tmp_path / "od.omx")

@@ -141,3 +141,11 @@ def test_a_weight_beside_trips_or_of_a_whole_matrix(read):
 def test_bad_options(options):
     with pytest.raises(InputError, match=next(iter(options)).replace("_", "-")):
         MatrixOptions(**options)
+
+
+def test_dates_that_read_two_ways_follow_the_option(read):
+    """3 April 2025 is a Thursday and 3 May a Saturday; 4 and 5 March are weekdays."""
+    text = rows("date,trips", "03/04/2025,40", "03/05/2025,20")
+    assert "--matrix-date-order dmy or mdy" in read.error(text)
+    assert read(text, matrix_date_order="dmy") == {"AB": 40}
+    assert read(text, matrix_date_order="mdy") == {"AB": 30}

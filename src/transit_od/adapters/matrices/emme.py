@@ -2,6 +2,7 @@
 
 A record that begins with ``a`` adds a matrix, ``m`` modifies one, ``d`` deletes one, and ``c`` is
 a comment. Under a full matrix (``mf``), each line has an origin and pairs of destination: value.
+Entries apply in order, but one record may not list a pair twice.
 """
 
 import re
@@ -35,7 +36,8 @@ _PAIR = re.compile(
 class _Matrix:
     name: str
     default: pd.Series
-    entries: list[tuple[int, str, str, str]] = field(default_factory=list)
+    entries: list[tuple[int, str, str, str, int]] = field(default_factory=list)
+    """The line, the origin, the destination, the value, and the line of their record."""
 
 
 def is_emme(head: str) -> bool:
@@ -56,9 +58,16 @@ def read_emme(lines: pd.Series, name: str, wanted: str | None, notes: Notes) -> 
     if len(chosen) != 1:
         cause = f"has no one matrix {wanted!r}" if wanted else "has several matrices"
         listed = some((f"{number} ({matrix.name})" for number, matrix in matrices.items()), 30)
-        raise InputError(f"{name} {cause}. Give --matrix-sheet one of: {listed}.")
-    fields = pd.DataFrame(chosen[0].entries, columns=["row", *ENDS, "trips"]).set_index("row")
-    fields, default = fields.astype(TEXT), numbers(chosen[0].default, name, "default").sum()
+        raise InputError(
+            f"{name} {cause}. Give --matrix-sheet one of: {listed}. Repeat it to add up several."
+        )
+    fields = pd.DataFrame(chosen[0].entries, columns=["row", *ENDS, "trips", "record"])
+    fields = fields.set_index("row").astype(TEXT)
+    for _, record in fields[(fields[ENDS] != "all").all(axis="columns")].groupby("record"):
+        listed_cells(record, name)
+    if (replaced := fields.duplicated(ENDS, keep="last").to_numpy()).any():
+        notes.repair(f"{name}: {replaced.sum():,} value(s) were replaced by later entries.")
+    fields, default = fields[~replaced], numbers(chosen[0].default, name, "default").sum()
     if default or (fields[ENDS] == "all").any(axis=None):
         return _filled(fields, default, name, notes)
     return listed_cells(fields, name)
@@ -79,12 +88,13 @@ def _number(matrix: str) -> str:
 
 def _full_matrices(lines: pd.Series, name: str) -> dict[str, _Matrix]:
     matrices: dict[str, _Matrix] = {}
-    entries: list[tuple[int, str, str, str]] | None = None
-    other_kind = False
+    entries: list[tuple[int, str, str, str, int]] | None = None
+    other_kind, record_row = False, 0
     for row, line in zip(lines.index, lines.tolist(), strict=True):
         if record := _RECORD.fullmatch(line):
             action, number = record[1].lower(), _number(record[2])
             entries, other_kind = None, not number.startswith("mf")
+            record_row = row if action == "m" else 0
             if action == "d":
                 matrices.pop(number, None)
             elif not other_kind:
@@ -97,7 +107,9 @@ def _full_matrices(lines: pd.Series, name: str) -> dict[str, _Matrix]:
                     "a line such as 'a matrix=mf10'. Correct it, or begin a comment with c."
                 )
             pairs = _PAIR.findall(start[2])
-            entries += [(row, start[1].lower(), to.lower(), trips) for to, trips in pairs]
+            entries += [
+                (row, start[1].lower(), to.lower(), trips, record_row) for to, trips in pairs
+            ]
     return matrices
 
 

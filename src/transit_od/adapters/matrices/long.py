@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.matrices import periods
-from transit_od.adapters.matrices.rows import check_records, check_sum, keep
+from transit_od.adapters.matrices import records, rows
+from transit_od.adapters.matrices.places import point_labels
+from transit_od.adapters.matrices.rows import When, keep
 from transit_od.adapters.tables import Grid, Spelling, Table, find_table, plain_name
 from transit_od.adapters.tables.choosing import choose_rows
 from transit_od.adapters.tables.roles import role
@@ -16,20 +17,24 @@ from transit_od.notes import Notes
 from transit_od.options.matrices import MatrixOptions
 from transit_od.pairs import ENDS
 
-_SUFFIXES = ("", "_id", "_stop_id", "_stop", "_station", "_zone", "_zone_id", "_taz", "_node")
-NAMES = {
-    "origin": [
-        end + tail for end in ("origin", "from", "orig", "o", "entry") for tail in _SUFFIXES
-    ],
-    "destination": [
-        end + tail for end in ("destination", "to", "dest", "d", "exit") for tail in _SUFFIXES
-    ],
+_HEADS = {
+    "origin": ("origin", "from", "orig", "o", "entry"),
+    "destination": ("destination", "to", "dest", "d", "exit"),
 }
+_TAILS = ("", "_id", "_stop_id", "_stop", "_station", "_zone", "_zone_id", "_taz", "_node")
+_AXES = {"lon": ("_lon", "_lng", "_long", "_longitude"), "lat": ("_lat", "_latitude")}
+NAMES = {end: [head + tail for head in _HEADS[end] for tail in _TAILS] for end in ENDS} | {
+    f"{end}_{axis}": [head + tail for head in _HEADS[end] for tail in tails]
+    for end in ENDS
+    for axis, tails in _AXES.items()
+}
+"""The usual headers for each end, and for its longitude and latitude."""
 TRIPS = ("trips", "estimate")
-EXPECTED = (*NAMES["origin"], *NAMES["destination"], *TRIPS, "weight")
-_TIMES = (*periods.HOURS, *periods.STARTS, *periods.ENDINGS, *periods.DATES)
+EXPECTED = (*(name for names in NAMES.values() for name in names), *TRIPS, "weight")
+_TIMES = (*rows.HOURS, *rows.STARTS, *rows.ENDINGS, *rows.DATES)
 _USUAL = ("ridership", "riders", "passengers", "journeys", "total_trips", "count", "demand")
 _SURE_REPEATS = 5
+_SHARE = "(share)"
 
 
 def long_table(grid: Grid, options: MatrixOptions, spelling: Spelling, notes: Notes) -> Table:
@@ -40,47 +45,101 @@ def long_table(grid: Grid, options: MatrixOptions, spelling: Spelling, notes: No
     return find_table(grid, notes, expected=expected, columns=columns, spelling=spelling)
 
 
-def read_long(table: Table, options: MatrixOptions, when: periods.When | None) -> pd.DataFrame:
+def read_long(table: Table, options: MatrixOptions, when: When | None) -> pd.DataFrame:
     """Return one row for each cell. Survey records also give ``squares``, of their weights."""
     if not len(table):
         return pd.DataFrame(columns=[*ENDS, "trips"], dtype="str")
-    table = choose_rows(table, options.matrix_where)
+    whole, table = table, choose_rows(table, options.matrix_where)
     chosen = [str(table.column_named(name)) for name in options.matrix_where]
-    ends = [next((name for name in NAMES[end] if name in table), end) for end in ENDS]
+    table, ends = _with_ends(table, options)
     weighted = _is_weighted(table, ends, options)
     parts = _columns_of_trips(table, ends, chosen, options, when, weighted)
     used = [*ends, *parts, *(["weight"] if weighted else [])]
     if used not in ([*ENDS, "weight"], *([*ENDS, name] for name in TRIPS)):
+        origin, destination = (table.headers[end] if "(" in end else end for end in ends)
         table.notes.repair(
-            f"{table.name}: read {ends[0]} as origin, {ends[1]} as destination, "
+            f"{table.name}: read {origin} as origin, {destination} as destination, "
             f"{' + '.join(parts) or 'weight'} as trips."
         )
     if "estimate" in parts and "status" in table and (table.text("status") == "synthetic").any():
         table.notes.warn(
             f"{table.name} was itself fitted from a synthetic prior, not from known trips."
         )
-    rest = replace(table, frame=table.frame.drop(columns=used, errors="ignore"))
+    timed = rows.time_columns(_without(table, used))[:1]
+    if weighted:
+        records.warn_of_unchosen_blanks(whole, options.matrix_where)
+        for column in timed if when else ():
+            table = records.without_blanks(table, table.text(column), f"their {column}")
     mean_day = options.matrix_divide_by is None
-    share, times = periods.row_shares(rest, when, chosen, records=weighted, mean_day=mean_day)
-    table, times, share = keep(table, share > 0), times[share > 0], share[share > 0]
-
+    share, times = rows.row_shares(
+        _without(table, used), when, chosen, records=weighted, mean_day=mean_day
+    )
+    others = [name for name in table.frame if name not in (*used, *times)]
+    table = keep(replace(table, frame=table.frame.assign(**{_SHARE: share})), share > 0)
+    if weighted:
+        table = _checked_records(table, ends, others, chosen, options, when, timed=bool(timed))
     places = pd.DataFrame({end: table.text(end, blank=False) for end in ends})
-    others = [name for name in rest.frame if name not in times]
+    if not weighted:
+        rows.check_sum(table, places.join(times[share > 0].reset_index(drop=True)), others, chosen)
+        records.check_occasions(table, others, chosen, when, timed=bool(timed), records=False)
+
+    share = table.frame[_SHARE].to_numpy()
     trips = share * (sum(_numbers(table, c) * part for c, part in parts.items()) if parts else 1)
     cells = places.set_axis(ENDS, axis="columns").assign(trips=trips)
     if weighted:
-        check_records(table, others, chosen, timed=len(times.columns) > 0)
-        weight = _numbers(table, "weight")
+        weight = table.numbers("weight").to_numpy()
         cells = cells.assign(trips=trips * weight, squares=trips * share * weight**2)
-        table.notes.repair(
-            f"{table.name}: its {len(table):,} rows were read as a survey's records, by their "
-            "weight. If they are a whole matrix, give --reference-sample none."
-        )
-    else:
-        check_sum(table, places.join(times.reset_index(drop=True)), others, chosen)
     if list(parts) == ["estimate"] and "high" in table:
         cells = cells.assign(high=share * table.numbers("high").fillna(0).to_numpy())
     return cells.groupby(ENDS, sort=False, as_index=False).sum()
+
+
+def _without(table: Table, columns: list[str]) -> Table:
+    return replace(table, frame=table.frame.drop(columns=columns, errors="ignore"))
+
+
+def _with_ends(table: Table, options: MatrixOptions) -> tuple[Table, list[str]]:
+    """Find the two ends' columns. A longitude and a latitude become one column of points.
+
+    They are read where the user names them, or where the end has no column of ids.
+    """
+    found = {ours: next((n for n in names if n in table), ours) for ours, names in NAMES.items()}
+    ends = [found[end] for end in ENDS]
+    for at, end in enumerate(ENDS):
+        axes = [f"{end}_{axis}" for axis in _AXES]
+        if set(axes) & set(options.matrix_columns) or (
+            ends[at] not in table and any(found[axis] in table for axis in axes)
+        ):
+            columns, ends[at] = [found[axis] for axis in axes], f"{end} (point)"
+            frame = table.frame.assign(**{ends[at]: point_labels(table, *columns)})
+            header = {ends[at]: " and ".join(table.headers[column] for column in columns)}
+            table = _without(replace(table, frame=frame, headers=table.headers | header), columns)
+    return table, ends
+
+
+def _checked_records(
+    table: Table,
+    ends: list[str],
+    others: list[str],
+    chosen: list[str],
+    options: MatrixOptions,
+    when: When | None,
+    *,
+    timed: bool,
+) -> Table:
+    """Return the records that can be used, once it is clear that they may be added up."""
+    across = records.check_occasions(table, others, chosen, when, timed=timed, records=True)
+    for end, column in zip(ENDS, ends, strict=True):
+        table = records.without_blanks(table, table.text(column), f"their {end}")
+    table = records.without_blanks(table, table.numbers("weight"), "a weight")
+    records.check_weights(table, others, named="weight" in options.matrix_columns)
+    table.notes.repair(
+        f"{table.name}: its {len(table):,} rows were read as a survey's records, by their "
+        "weight. If they are a whole matrix, give --reference-sample none."
+        + f" They were added up across {some(across, 20)}; --matrix-where chooses."
+        * bool(across)
+    )
+    return table
 
 
 def named_trips(options: MatrixOptions) -> list[str]:
@@ -112,7 +171,7 @@ def _columns_of_trips(
     ends: list[str],
     chosen: list[str],
     options: MatrixOptions,
-    when: periods.When | None,
+    when: When | None,
     weighted: bool,
 ) -> dict[str, float]:
     """Return the columns that add up to a row's trips, each with the share of it that counts."""
@@ -124,10 +183,10 @@ def _columns_of_trips(
     if weighted:
         return {}
     others = [name for name in table.frame.columns if name not in ends]
-    starts, lasts = periods.column_periods([table.headers[name] for name in others])
+    starts, lasts = rows.column_periods([table.headers[name] for name in others])
     if when and (timed := ~np.isnan(starts)).sum() > 1:
-        shares = periods.in_window(starts[timed], lasts[timed], when.window)
-        if shares.any() and periods.divisible(shares, lasts[timed]).all():
+        shares = when.periods.share(starts[timed], lasts[timed])
+        if shares.any() and when.periods.divisible(shares, lasts[timed]).all():
             names = np.array(others)[timed].tolist()
             return {name: share for name, share in zip(names, shares, strict=True) if share}
     unchosen = [name for name in others if name not in chosen]

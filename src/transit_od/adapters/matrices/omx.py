@@ -1,6 +1,9 @@
 """Open Matrix files."""
 
+import importlib.metadata
 import re
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +16,6 @@ from transit_od.adapters.tables.grid import cell_text
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
-from transit_od.options.matrices import MatrixOptions
 
 
 def require_omx() -> Any:
@@ -24,6 +26,12 @@ def require_omx() -> Any:
         raise InputError(
             "OMX files need the openmatrix package. Install it with: pip install openmatrix"
         ) from None
+    version = importlib.metadata.version("openmatrix")
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) < (0, 4):
+        raise InputError(
+            f"OMX files need openmatrix 0.4 or later, and {version} is installed. Upgrade it with: "
+            "pip install --upgrade openmatrix"
+        )
     return openmatrix
 
 
@@ -32,22 +40,27 @@ def is_omx(path: Path) -> bool:
     return path.suffix.lower() in (".omx", ".h5", ".hdf5") and path.is_file()
 
 
-def read_omx(path: Path, name: str, options: MatrixOptions, notes: Notes) -> pd.DataFrame:
+def read_omx(
+    path: Path, name: str, sheet: str | None, lookups: Sequence[str], notes: Notes
+) -> pd.DataFrame:
     """Return the cells of one of a file's matrices."""
     try:
         with require_omx().open_file(str(path)) as file:
             tables = file.list_matrices()
-            table = _choose(tables, options.matrix_sheet, "trips", name, "matrix", "--matrix-sheet")
+            table = _choose(tables, sheet, "trips", name, "matrix", "--matrix-sheet")
             matrix = file[table]
             if matrix.ndim != 2 or matrix.dtype.kind not in "iuf":
                 raise InputError(f"{name}: {table!r} is not a matrix of numbers. Choose another.")
             limits.check_shape(name, *matrix.shape)
-            origins, destinations = _labels(file, matrix.shape, name, options, notes)
+            origins, destinations = _labels(file, matrix.shape, name, lookups, notes)
             values = matrix[:]
             missing = matrix.attrs.get("NA")
     except (OSError, KeyError) as error:
         raise InputError(f"{name} cannot be read as OMX: {error}. Write it again.") from None
-    blank = np.isnan(values) | (values == missing)
+    blank = np.isnan(values)
+    with suppress(TypeError, ValueError), np.errstate(over="ignore"):
+        # In the matrix's own precision: as a float32, 1e20 is another number.
+        blank |= values == np.asarray(missing, values.dtype if values.dtype.kind == "f" else float)
     if values[blank].any():
         notes.repair(f"{name}: {blank.sum():,} cells with no value were read as 0.")
         values[blank] = 0
@@ -86,22 +99,41 @@ def _choose(
     if (wanted or usual) in present:
         return wanted or usual
     cause = f"has no {kind} {wanted!r}" if wanted else f"does not have just one {kind}"
-    raise InputError(f"{name} {cause}. Give {option} one of: {some(present, 30) or '(none)'}.")
+    twice = "to add up several" if kind == "matrix" else "if rows and columns have one each"
+    raise InputError(
+        f"{name} {cause}. Give {option} one of: {some(present, 30) or '(none)'}. Repeat it {twice}."
+    )
 
 
 def _labels(
-    file: Any, shape: tuple[int, int], name: str, options: MatrixOptions, notes: Notes
+    file: Any, shape: tuple[int, int], name: str, wanted: Sequence[str], notes: Notes
 ) -> list[np.ndarray]:
+    """Return the labels of the rows and of the columns.
+
+    A lookup serves an axis of its length, unless its attribute ``DIM`` gives it to the other.
+    """
     lookups = {title: file.map_entries(title) for title in file.list_mappings()}
-    if not lookups and options.matrix_lookup is None:
+    if not lookups and not wanted:
         notes.warn(f"{name} has no lookup, so its places were numbered from 1.")
         return [np.arange(1, size + 1).astype(str).astype(object) for size in shape]
+    dims = {title: _dimension(file.lookup[title]) for title in lookups}
     axes = []
-    for size, axis in zip(shape, ("rows", "columns"), strict=True):
-        fitting = [title for title, entries in lookups.items() if len(entries) == size]
-        wanted = options.matrix_lookup if shape[0] == shape[1] or len(fitting) > 1 else None
-        title = _choose(fitting, wanted, "place", name, "lookup", "--matrix-lookup")
+    for dim, (size, axis) in enumerate(zip(shape, ("rows", "columns"), strict=True)):
+        fitting = [t for t in lookups if len(lookups[t]) == size and dims[t] in (None, dim)]
+        if not fitting:
+            raise InputError(
+                f"{name} has no lookup for its {size:,} {axis}. Add one with the places' ids."
+            )
+        title = wanted[dim % len(wanted)] if wanted else None
+        if title is None or (len(wanted) == 1 and title in lookups.keys() - fitting):
+            title, fitting = None, [t for t in fitting if dims[t] == dim] or fitting
+        title = _choose(fitting, title, "place", name, "lookup", "--matrix-lookup")
         labels = np.array([cell_text(entry) or "" for entry in lookups[title]], dtype=object)
         refuse_repeats(labels, name, axis)
         axes.append(labels)
     return axes
+
+
+def _dimension(lookup: Any) -> int | None:
+    given = (lookup.attrs[key] for key in ("DIM", "dim") if key in lookup.attrs)
+    return next((int(np.ravel(value)[0]) for value in given), None)

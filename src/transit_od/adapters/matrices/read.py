@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters.matrices.bare import with_header
-from transit_od.adapters.matrices.codes import apply_codes
 from transit_od.adapters.matrices.emme import is_emme, read_emme
 from transit_od.adapters.matrices.lines import head_of, read_lines, with_places
 from transit_od.adapters.matrices.long import (
@@ -20,7 +19,8 @@ from transit_od.adapters.matrices.long import (
     read_long,
 )
 from transit_od.adapters.matrices.omx import is_omx, read_omx
-from transit_od.adapters.matrices.periods import When
+from transit_od.adapters.matrices.places import apply_codes, each_pair
+from transit_od.adapters.matrices.rows import When
 from transit_od.adapters.matrices.square import find_corner, read_square
 from transit_od.adapters.matrices.visum import is_visum, read_visum
 from transit_od.adapters.matrices.write import unescape
@@ -37,6 +37,7 @@ from transit_od.adapters.tables import (
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
+from transit_od.options.fields import several
 from transit_od.options.matrices import MatrixOptions
 from transit_od.pairs import ENDS, Frozen, merge_cells
 
@@ -58,27 +59,26 @@ def read_matrix(
     DataFrame
         ``origin`` and ``destination`` (text), and ``trips``: one row for each cell. A survey's
         records also give ``squares``, the sum of their squared weights, and an earlier run the
-        ``high`` end of each range.
+        ``high`` end of each range. Ends that are points, or codes for several stops, are left for
+        ``settle_ends``: see ``POINT`` and ``ONE_OF`` in ``pairs``.
     """
     if isinstance(source, str | PathLike) and Path(source, "od.parquet").is_file():
         source = Path(source, "od.parquet")
     name = name or source_name(source)
-    spelling = Spelling(options.matrix_encoding, options.matrix_decimal, flags="matrix")
-    cells = None
-    if isinstance(source, str | PathLike):
-        cells = _read_package(Path(source).expanduser(), name, options, spelling, when, notes)
-    if cells is None:
-        cells = _read_tabular(source, name, options, spelling, when, notes)
-        cells = cells.assign(**{end: unescape(cells[end]) for end in ENDS})
-    elif options.matrix_where:
-        raise _no_rows_to_choose(name)
+    sheets = several(options.matrix_sheet) or [None]
+    parts = [_read_sheet(source, name, sheet, options, when, notes) for sheet in sheets]
+    cells = parts[0]
+    if len(parts) > 1:
+        cells = pd.concat(parts).groupby(ENDS, sort=False, as_index=False).sum()
     if cells.empty:
         raise InputError(f"{name} has no cells. Give a matrix with at least one.")
     if options.transpose:
         cells = cells.assign(origin=cells["destination"], destination=cells["origin"])
+    cells = scaled(cells, 1 / (options.matrix_divide_by or 1))
     if options.matrix_codes is not None:
-        cells = merge_cells(apply_codes(cells, options.matrix_codes, notes), name, notes)
-    return scaled(cells, 1 / (options.matrix_divide_by or 1)).reset_index(drop=True)
+        cells, stops = apply_codes(cells, options.matrix_codes, notes)
+        cells = each_pair(merge_cells(cells, name, notes), stops)
+    return cells.reset_index(drop=True)
 
 
 def read_frozen(options: MatrixOptions, notes: Notes) -> Frozen | None:
@@ -96,8 +96,8 @@ def read_frozen(options: MatrixOptions, notes: Notes) -> Frozen | None:
         "is blank, and the row names no other place. Fill it in, or remove the row.",
     )
     if options.matrix_codes is not None:
-        rules = apply_codes(rules, options.matrix_codes, Notes())
-    return Frozen(table.name, rules.set_axis(table.rows))
+        rules = each_pair(*apply_codes(rules, options.matrix_codes, Notes()))[ENDS]
+    return Frozen(table.name, rules.set_axis(np.asarray(table.rows)[rules.index]))
 
 
 def scaled(cells: pd.DataFrame, factor: float) -> pd.DataFrame:
@@ -106,9 +106,30 @@ def scaled(cells: pd.DataFrame, factor: float) -> pd.DataFrame:
     return cells.assign(**{name: cells[name] * by for name, by in powers.items() if name in cells})
 
 
+def _read_sheet(
+    source: Source,
+    name: str,
+    sheet: str | None,
+    options: MatrixOptions,
+    when: When | None,
+    notes: Notes,
+) -> pd.DataFrame:
+    """Read one of a file's matrices, or its only one."""
+    marks = options.matrix_encoding, options.matrix_decimal, options.matrix_date_order
+    how = name, sheet, options, Spelling(*marks, flags="matrix"), when, notes
+    is_file = isinstance(source, str | PathLike)
+    if is_file and (cells := _read_package(Path(source).expanduser(), *how)) is not None:
+        if options.matrix_where:
+            raise _no_rows_to_choose(name)
+        return cells
+    cells = _read_tabular(source, *how)
+    return cells.assign(**{end: unescape(cells[end]) for end in ENDS})
+
+
 def _read_package(
     path: Path,
     name: str,
+    sheet: str | None,
     options: MatrixOptions,
     spelling: Spelling,
     when: When | None,
@@ -116,40 +137,45 @@ def _read_package(
 ) -> pd.DataFrame | None:
     """Read the file of a modelling package, or return None if it is not one."""
     if is_omx(path):
-        return read_omx(path, name, options, notes)
+        return read_omx(path, name, sheet, several(options.matrix_lookup), notes)
     head = head_of(path)
     visum = is_visum(head, name)
     if not (visum or is_emme(head)):
         return None
     lines = read_lines(path, name, spelling, notes)
     if visum:
+        _require_one_sheet(name, options)
         cells = read_visum(lines, name, when.window if when else None, notes)
     else:
-        cells = read_emme(lines, name, options.matrix_sheet, notes)
+        cells = read_emme(lines, name, sheet, notes)
     return with_places(cells, lines) if options.matrix_codes is None else cells
 
 
 def _read_tabular(
     source: Source,
     name: str,
+    sheet: str | None,
     options: MatrixOptions,
     spelling: Spelling,
     when: When | None,
     notes: Notes,
 ) -> pd.DataFrame:
-    grids = read_grids(source, notes, sheet=options.matrix_sheet, spelling=spelling, name=name)
+    grids = read_grids(source, notes, sheet=sheet, spelling=spelling, name=name)
+    if grids[0].name == name:
+        _require_one_sheet(name, options)
     names = [*EXPECTED, *map(str, options.matrix_columns.values())]
     if len(grids) == 1 and (headed := with_header(grids[0], names, notes)):
         grids, options = [headed], replace(options, matrix_columns={})
     fitting = [grid for grid in grids if _is_long(grid, options) or _is_square(grid)]
     if not fitting:
         found = long_table(grids[0], options, spelling, notes)
-        missing = [end for end in ENDS if not any(column in found for column in NAMES[end])]
+        missing = [end for end in ENDS if not any(name in found for name in _headers(end, options))]
         raise InputError(
             f"{grids[0].name} has no column {' or '.join(map(repr, missing or ENDS))}, nor the "
             "same places down its side as along its top. Its columns are "
             f"{some(found.frame.columns, 12)}. Name them with --matrix-columns, as in "
-            "origin=Start (for taps, card_id, timestamp and stop_id), or label a square matrix. "
+            "origin=Start (for points, origin_lat, origin_lon, destination_lat and "
+            "destination_lon; for taps, card_id, timestamp and stop_id), or label a square matrix. "
             "If those are no names but a row of data, add a header."
         )
     grid = first_sheet(fitting, notes, "--matrix-sheet")
@@ -160,15 +186,29 @@ def _read_tabular(
     return read_square(grid, spelling, notes, read_captions=options.transpose is None)
 
 
+def _require_one_sheet(name: str, options: MatrixOptions) -> None:
+    if len(several(options.matrix_sheet)) > 1:
+        raise InputError(
+            f"{name} has no sheets or matrices to add up. Leave out --matrix-sheet; to add up "
+            "columns, repeat --matrix-columns trips=NAME."
+        )
+
+
 def _no_rows_to_choose(name: str) -> InputError:
     return InputError(
         f"{name} is not a long table, so it has no rows to choose. Leave out --matrix-where."
     )
 
 
+def _headers(end: str, options: MatrixOptions) -> list[str]:
+    """Return the headers that would give an end, by its id or as a point."""
+    ours = (end, f"{end}_lat", f"{end}_lon")
+    return [n for name in ours for n in (*NAMES[name], str(options.matrix_columns.get(name, name)))]
+
+
 def _is_long(grid: Grid, options: MatrixOptions) -> bool:
     """Tell whether a row names both an origin and a destination column."""
-    names = [[*NAMES[end], str(options.matrix_columns.get(end, end))] for end in ENDS]
+    names = [_headers(end, options) for end in ENDS]
     position, _ = header_row(grid, [*EXPECTED, *names[0], *names[1], *named_trips(options)])
     header = _row(grid, position)
     if not all(header_row(header, known)[1] for known in names):

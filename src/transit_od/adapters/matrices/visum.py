@@ -59,7 +59,12 @@ def read_visum(
         factor = numbers(body.iloc[1:2], name, "factor").iloc[0]
         _note_heading(heading[0], factor, name, window, notes)
         body = body.iloc[2:]
-    fields = _fields(body[~body.str.fullmatch(r"[-\s]+")])
+    # A dash is 0. A line of nothing else only parts the others, unless $V needs its values.
+    fields = _fields(body[~body.str.fullmatch(r"[-\s;,|]+")])
+    if form == "V" and len(fields) != _v_length(fields, name):
+        fields = _fields(body[~body.str.fullmatch(r"-{2,}")])
+        fields = fields if len(fields) <= _v_length(fields, name) else _fields(body[body != "-"])
+    fields = fields.mask(fields == "-", "0")
     cells = _read_v(fields, name, notes) if form == "V" else _read_o(fields, name)
     return cells.assign(trips=cells["trips"] * factor)
 
@@ -96,7 +101,7 @@ def _note_heading(
 
 def _fields(body: pd.Series) -> pd.Series:
     """Split lines into fields, indexed by line. A comma parts them only where nothing else does."""
-    parted = body.str.contains(r"\d[ \t;]+[\d.]").any()
+    parted = body.str.contains(r"[\d-][ \t;]+[\d.-]").any()
     spaced = body.str.replace(r"[;|]|,\s", " ", regex=True)
     spaced = spaced if parted else spaced.str.replace(",", " ", regex=False)
     lists = pc.utf8_split_whitespace(pa.array(spaced.str.strip()))
@@ -104,10 +109,20 @@ def _fields(body: pd.Series) -> pd.Series:
     return pd.Series(pc.list_flatten(lists), dtype=TEXT).set_axis(rows)
 
 
+def _zone_count(fields: pd.Series, name: str) -> int:
+    return int(numbers(fields.iloc[:1], name, "number of zones").sum())
+
+
+def _v_length(fields: pd.Series, name: str) -> int:
+    """Return how many fields format $V has: a count, the zones' numbers, and their square."""
+    size = _zone_count(fields, name)
+    return 1 + size + size**2
+
+
 def _read_v(fields: pd.Series, name: str, notes: Notes) -> pd.DataFrame:
-    size = int(numbers(fields.iloc[:1], name, "number of zones").sum())
+    size = _zone_count(fields, name)
     limits.check_shape(name, size, size)
-    if len(fields) != 1 + size + size**2:
+    if len(fields) != _v_length(fields, name):
         raise InputError(
             f"{name} has {size:,} zones, so their numbers and {size**2:,} values must follow, but "
             f"{max(len(fields) - 1, 0):,} fields do in all. {_AGAIN}"

@@ -185,6 +185,8 @@ class Table:
         codes, distinct = _distinct(cells.mask(typed) if typed.any() else cells)
         point, comma = numbers.fits(distinct, "point"), numbers.fits(distinct, "comma")
         cause = "is not a number. Correct it, or leave the cell blank."
+        if self.spelling.flags == "count":
+            cause += ' If it stands for a number, give that with --count-values "WORD=N".'
         self.refuse(_spread(~point & ~comma, codes), column, cause)
         decimal = self.spelling.decimal or self.settled.get(column) or numbers.usual_mark(distinct)
         if decimal is None and numbers.two_readings(distinct).any():

@@ -34,6 +34,12 @@ _MOMENT = (
 _CLOCK = r"(\d{1,2})(?:[:.h]?([0-5]\d))?(?::[0-5]\d)? ?(?:([ap])\.?m\.?|h|uhr|시|時|时)?"
 _PERIOD = re.compile(rf"(?i){_CLOCK}\s*(?:[-–—_~]|to)\s*{_CLOCK}")
 _ENOUGH_TO_TELL = 8
+_DAY_ZERO = (
+    r"(?i)^(?:(?:(?:0?1|jan)[-/.]0?0|0?0[-/.](?:0?1|jan))[-/.](?:19)?00|1900-01-00"
+    r"|1899-12-3[01]|12/3[01]/1899|3[01][./]12[./]1899)[T ]+"
+)
+_DAY_ONE = r"^(?:0?1[-/.]0?1[-/.](?:19)?00|1900-01-01)[T ]+"
+"""Excel writes a time of day with its day zero, as 1/0/00 7:00, and 25:10 as 1/1/00 1:10."""
 
 
 def local_seconds(
@@ -61,6 +67,9 @@ def local_seconds(
     )
     text = pd.Series(distinct).str.replace("[\u00a0\u202f]", " ", regex=True).str.strip("()")
     text = text.mask(text.str.lower().isin(BLANKS))
+    if text.str.contains(_DAY_ZERO, na=False).any():
+        text = text.str.replace(_DAY_ZERO, "", regex=True)
+        text = text.str.replace(_DAY_ONE, "1 day, ", regex=True)
     text = text.str.replace(r"^((?:19|20)\d{6})(\d\d)(\d\d)(\d\d)$", r"\1 \2:\3:\4", regex=True)
     found = pc.extract_regex(pa.array(text), _MOMENT)
     part = {field.name: pc.struct_field(found, field.name).to_pandas() for field in found.type}

@@ -26,6 +26,13 @@ HOUR_VALUE = (
     r"[ap] ?m|(off|inter|pre)?peak|morning|midday|afternoon|evening|night|owl|early|late"
     r"|^\d\d? \d\d( \d\d?( \d\d)?)?$"
 )
+PART_OF_DAY = (
+    r"[ap] ?m\d?|([ap]m|off|inter|pre|post)?peak|morning|mid ?day|afternoon|evening|(over)?night"
+    r"|^(ea|md|ev|nt|op|ip|mid|eve|base|early|late|owl)$|pointe|creuses?|matin|midi|soir(ee)?|nuit"
+    r"|pico|punta|valle|manana|manha|tarde|noche|noite|mattina|sera|[hns]vz|\w*(spitze|spits)"
+    r"|(morgen|(vor|nach)?mittag|abend|nacht)s?|早高峰|晚高峰|平峰"
+)
+WAVE = r"^((spring|summer|fall|autumn|winter) ?(\d\d){0,2}|(fy ?)?20[0-4]\d( [a-z]\w*)?)$"
 CARD = r"(smart)?(card|token|medium|media|tag)( ?(id|no|nr|num|number|serial|key|hash))|^card$"
 RIDERS = (
     r"fares?|tickets?|tarif[fa]?|titre|payment|media|product|concession|age|gender|sex|purpose"
