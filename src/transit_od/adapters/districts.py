@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters.tables import Source, Table, plain_name, read_table, source_name
-from transit_od.adapters.zones import WGS84, _read_layer, _table_geometry
+from transit_od.adapters.zones import WGS84, read_layer, table_geometry
 from transit_od.errors import InputError
 from transit_od.ids import some
 from transit_od.notes import Notes
@@ -16,7 +16,7 @@ _NAMES = ("district", "district_name", "district_id", "name", "id")
 
 def read_districts(source: Source, notes: Notes) -> pd.DataFrame:
     """Return ``district`` beside ``zone_id``, ``stop_id`` or both, or else beside a polygon."""
-    name, layer = source_name(source), _read_layer(source, notes)
+    name, layer = source_name(source), read_layer(source, notes)
     if layer is None:
         table = read_table(source, notes, expected=[*_MEMBERS, *_NAMES, "geometry", "wkt"])
     else:
@@ -41,7 +41,7 @@ def read_districts(source: Source, notes: Notes) -> pd.DataFrame:
             f"{name} has the columns {some(columns, 15) or 'none'}. Give --districts a column "
             "district, beside either polygons or a column zone_id or stop_id."
         )
-    shapes = _table_geometry(table) if layer is None else layer.geometry
+    shapes = table_geometry(table) if layer is None else layer.geometry
     shapes = shapes.set_crs(WGS84) if shapes.crs is None else shapes.to_crs(WGS84)
     if not shapes.geom_type.isin(("Polygon", "MultiPolygon")).all():
         raise InputError(f"{name}: some districts are no polygons. Give each a polygon.")
