@@ -281,7 +281,7 @@ FILLED_IN = {
         {"boardings 1": 60},
     ),
     "uneven periods": (
-        "start_time,bis,stop_id,entries / 05:00,07:00,1,9 / 07:00,10:00,1,20 / 10:00,15:00,1,9",
+        "start_time,bis,stop_id,entries / 05:15,07:00,1,9 / 07:00,10:00,1,20 / 10:00,15:00,1,9",
         ("", "end_time=THEIRS", "end_time=bis", "07:00-10:00"),
         {"entries 1": 20},
     ),

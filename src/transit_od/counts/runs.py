@@ -70,8 +70,9 @@ class TripSums:
         idle = ~listed & ~withheld & np.repeat(whole, sizes)
         for riders in (on, off):
             riders[idle & np.repeat(_any(~np.isnan(riders), first), sizes)] = 0
-        counted = np.add.reduceat(np.nan_to_num([on, off]), first, axis=1)
-        self.ons_and_offs += counted @ (counted.all(axis=0) & ~_any(~listed & ~idle, first))
+        both = _any(~np.isnan(on), first) & _any(~np.isnan(off), first)
+        end_to_end = both & ~_any(~listed & ~idle, first)
+        self.ons_and_offs += np.add.reduceat(np.nan_to_num([on, off]), first, axis=1) @ end_to_end
         load = _leaving_load(load, arriving, idle, first, comes_in, goes_on)
         given = _any(~np.isnan(load), first)
         # All who are aboard alight at the last stop, even if the counter was off by then.
