@@ -106,7 +106,7 @@ def _shares(network: Network, stops: Ints, linked: csr_array, radius_m: float) -
     """
     assert network.zones is not None
     shapes = network.zones.geometry.to_numpy()
-    first_zone, lon_lat = len(network.places) - len(shapes), _lon_lat(network)
+    first_zone, lon_lat = _first_zone(network), _lon_lat(network)
     turn = np.arange(_POINTS if radius_m else 1)
     reach_m = radius_m * np.sqrt(-2 * np.log1p(-(turn + 0.5) / len(turn)))
     reach = np.degrees(np.minimum(reach_m, network.options.connector_radius) / RADIUS_M)
@@ -139,10 +139,15 @@ def _misfit(share: csr_array, riders: Floats, zone_ends: Floats) -> float:
 def _walks(network: Network, share: csr_array) -> Floats:
     assert network.zones is not None
     shapes, found = network.zones.geometry.to_numpy(), share.tocoo()
-    zones = shapes[found.row - (len(network.places) - len(shapes))]
+    zones = shapes[found.row - _first_zone(network)]
     lines = shapely.shortest_line(zones, shapely.points(_lon_lat(network)[found.col]))
     ends = shapely.get_coordinates(lines)
     return walk_minutes(distance_m(ends[::2], ends[1::2]), network.options)
+
+
+def _first_zone(network: Network) -> int:
+    """Return the row of the places at which the zones begin, in their own order."""
+    return int(np.argmax(network.places["kind"] == "zone"))
 
 
 def _lon_lat(network: Network) -> Floats:
