@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.counts.edges import PLACE
+from transit_od.counts.plausible import UNBALANCED
 from transit_od.counts.schedule import SLOT
 from transit_od.notes import Notes
 
@@ -37,7 +38,8 @@ def expand(trips: pd.DataFrame, lines: pd.DataFrame, name: str, notes: Notes) ->
     counts["count"] = counts["count"].clip(lower=0)
     # Doubt is variance over the count's size, so a known error of g riders adds g² / count.
     error = gap**2 / counts["count"].clip(lower=1)
-    if (contradicted := (error > _CONTRADICTED) & ~negative).any():
+    far = (error > _CONTRADICTED) & (gap.abs() > UNBALANCED * counts["count"])
+    if (contradicted := far & ~negative).any():
         notes.warn(
             f"{name}: {contradicted.sum():,} count(s) of boardings or alightings contradict the "
             "given loads or their trips' totals. They are trusted less; given loads are kept."

@@ -12,7 +12,7 @@ _BUS, _TRAM = 300.0, 1000.0
 """More riders than any such vehicle holds."""
 _MOST_GROWTH = 8.0
 _LOAD_TOO_LOW = 1.5
-_UNBALANCED = 0.1
+UNBALANCED = 0.1
 """Working counters' ons and offs differ by less than this share, beyond chance."""
 _DIVIDE = (
     "If it holds several days' riders, give their number with --count-divide-by N; if a whole "
@@ -100,7 +100,7 @@ def check_balance(ons: float, offs: float, name: str, notes: Notes) -> None:
     """Warn if the totals of vehicles that were counted from end to end are far apart."""
     if (
         min(ons, offs) > 0
-        and abs(ons - offs) > _UNBALANCED * min(ons, offs) + 2 * (ons + offs) ** 0.5
+        and abs(ons - offs) > UNBALANCED * min(ons, offs) + 2 * (ons + offs) ** 0.5
     ):
         (most, more), (least, fewer) = sorted([(ons, "boardings"), (offs, "alightings")])[::-1]
         notes.warn(

@@ -151,10 +151,6 @@ def _session(
         yield Context(network, options, notes, engine), reader
 
 
-def _time_zone(network: Network) -> str | None:
-    return time_zone(network.feed)
-
-
 def _name(source: Source, otherwise: str) -> str:
     return Path(source).absolute().name if isinstance(source, str | PathLike) else otherwise
 

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from scipy.sparse import csr_array
 from scipy.special import gammainc
 
-from transit_od.arrays import Bools, Floats
+from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.elapsed import elapsed_moments
 from transit_od.assignment.strategies import Strategies
 from transit_od.counts.edges import KIND_OF_EDGE
@@ -37,6 +37,8 @@ _SMOOTHING_S = 900
 """Journeys begin in bursts, as vehicles leave. Their rate is smoothed over about this long."""
 _LENGTH_ERROR = 0.05
 """How far the mean journey's length may be from the old matrix's, as a share."""
+_PLACE_ERROR = 0.25
+"""How far one count may be from its kind's level, where there are too few to tell."""
 _STEEPEST = np.log(4) / 60
 """Demand is taken to rise or fall at most fourfold in an hour."""
 _MOVED_ERROR = 0.25
@@ -74,13 +76,13 @@ def of_the_windows_journeys(
     """
     slots, counts = Slots(network.window), observations.counts
     rows = observations.table[observations.table["observation"] >= 0]
-    kind = rows.groupby("observation")["kind"].first().to_numpy(str)
+    kind, source = rows.groupby("observation")[["kind", "source"]].first().to_numpy(str).T
     adds = csr_array((np.ones(len(rows)), (rows["observation"], np.arange(len(rows)))))
     fitted = observations.roles == "fit"
     # A group of rows has times only if all of them with riders do.
     has_times = slots.are_timed(rows).to_numpy(bool)
     timed = (adds @ has_times > 0) & (adds @ (rows["count"] * ~has_times) == 0)
-    pair = _levels_to_compare(kind, counts.observed, fitted, timed)
+    pair = _levels_to_compare(kind, source, counts.observed, fitted, timed)
     if pair is not None and Periods(network.window, service_span(network)).whole_day:
         pair = None
     if not slots.margin_s or (pair is None and not timed.any()):
@@ -88,7 +90,11 @@ def of_the_windows_journeys(
 
     problem = assigned()
     by_row, boarded = slots.read(rows)
-    lags, totals = _lags(problem, network, observations, kind, timed & (adds @ boarded > 0))
+    on_edges = _elapsed(problem, network, counts.matrix.T @ (kind == "entries") > 0)
+    line = np.append(pd.factorize(network.segments["line_id"])[0], -1)[network.edges["segment"]]
+    edge_kind = network.edges["kind"].map(KIND_OF_EDGE).to_numpy(object)
+    on_board = timed & (adds @ boarded > 0) & (kind != "boardings")
+    lags = _lags(counts.matrix, kind, on_board, on_edges, line, edge_kind == "boardings")
     observed = counts.observed.copy()
     if timed.any():
         by_slot = (adds @ by_row)[np.flatnonzero(timed)].toarray()
@@ -97,62 +103,72 @@ def of_the_windows_journeys(
         beginning = by_slot[first if first.any() else fitted[timed]].sum(axis=0)
         observed[timed] = (by_slot * _began_inside(chance, beginning, slots)).sum(axis=1)
     if pair is not None:
-        lag_min = np.where(timed, 0, lags.share * lags.mean_min)
-        whole = [totals[kind[side][0]] for side in pair]
-        observed *= np.exp(lag_min * _rise(observed, lags.riders, lag_min, pair, whole, kind))
+        lag_min = np.where(timed | np.isin(kind, _FIRST), 0, lags.share * lags.mean_min)
+        kinds = kind[pair[0]][0], kind[pair[1]][0]
+        its_lines = np.isin(line, line[counts.matrix.T @ (pair[0] | pair[1]) > 0])
+        whole = [on_edges[its_lines & (edge_kind == name), :2].sum() for name in kinds]
+        error = 0.0 if kinds in _PAIRS[:2] else _LENGTH_ERROR
+        observed *= np.exp(lag_min * _rise(observed, lags.riders, lag_min, pair, whole, error))
     # Times are kept to three decimals, and that rounding is no reason to move a count.
     observed = np.where(abs(observed - counts.observed) < 0.01, counts.observed, observed.round(3))
     if (observed == counts.observed).all():
         return observations
     _report(kind[fitted], counts.observed[fitted], observed[fitted], timed[fitted], notes)
-    error = _MOVED_ERROR * (observed - counts.observed)
-    doubt = counts.doubt + error**2 / np.maximum(observed, 1)
+    doubt = counts.doubt + (_MOVED_ERROR * (observed - counts.observed)) ** 2 / np.maximum(
+        observed, 1
+    )
     return replace(observations, counts=replace(counts, observed=observed, doubt=doubt))
 
 
 def _levels_to_compare(
-    kind: np.ndarray, riders: Floats, fitted: Bools, timed: Bools
+    kind: np.ndarray, source: np.ndarray, riders: Floats, fitted: Bools, timed: Bools
 ) -> tuple[Bools, Bools] | None:
     """Return counts that set the level, and later ones without times that may be off it."""
     for first, later in _PAIRS:
-        sides = fitted & (kind == first), fitted & (kind == later) & ~timed
-        level, other = (riders[side].sum() for side in sides)
+        leads, lags = fitted & (kind == first), fitted & (kind == later) & ~timed
+        # One file's two kinds are of the same riders, where another's may be of other lines.
+        if (same_file := leads & np.isin(source, source[lags])).any():
+            leads = same_file
+        level, other = riders[leads].sum(), riders[lags].sum()
         if level and other:
-            return None if np.isclose(level, other, rtol=1e-3) else sides
+            return None if np.isclose(level, other, rtol=1e-3) else (leads, lags)
     return None
 
 
-def _lags(
-    problem: Problem, network: Network, observations: Observations, kind: np.ndarray, boarded: Bools
-) -> tuple[_Lags, dict[str, float]]:
-    """Return the counts' lags, and the modelled riders of each kind on the whole network.
-
-    Of counts whose times are those at which their riders ``boarded``, only the lag before that is
-    left. It is taken to be that of all who board their lines.
-    """
-    edges, matrix = network.edges, observations.counts.matrix
-    gated = matrix.T @ (kind == "entries") > 0
+def _elapsed(problem: Problem, network: Network, gated: Bools) -> Floats:
+    """Return ``elapsed_moments`` of the old matrix. Journeys begin at a counted gate, or aboard."""
+    edges = network.edges
+    starts = gated | (edges["kind"] == "board").to_numpy(bool)
     wait_min = network.options.wait_factor * edges["headway_min"].to_numpy(float)
     time_min = edges["time_min"].mask(edges["kind"] == "access", 0.0).to_numpy(float, copy=True)
     assert isinstance(problem.routes, Strategies)
-    starts = gated | (edges["kind"] == "board").to_numpy(bool)
-    on_edges = elapsed_moments(
+    return elapsed_moments(
         problem.routes, problem.reference, starts, wait_min.clip(0, _LONGEST_WAIT_MIN), time_min
     )
+
+
+def _lags(
+    matrix: csr_array,
+    kind: np.ndarray,
+    on_board: Bools,
+    on_edges: Floats,
+    line: Ints,
+    boards: Bools,
+) -> _Lags:
+    """Return the counts' lags, from each edge's ``elapsed_moments``, its line and its kind.
+
+    A count ``on_board`` has the times at which its riders got on, so only the lag before that is
+    left. It is taken to be that of all who board its lines.
+    """
     sums = matrix @ on_edges
     riders = sums[:, :2].sum(axis=1)
-    line = np.append(pd.factorize(network.segments["line_id"])[0], -1)[edges["segment"]]
-    boards = (edges["kind"] == "board").to_numpy(bool)
     of_line = pd.DataFrame(on_edges * boards[:, None]).groupby(line).transform("sum").to_numpy()
-    on_board = boarded & (kind != "boardings")
     sums[on_board] = (matrix @ of_line)[on_board]
     # A count that no modelled rider crosses takes the lag of its kind.
     usual = pd.DataFrame(sums).groupby([kind, on_board]).transform("sum").to_numpy()
     fresh, later, minutes, squares = np.where(sums.any(axis=1, keepdims=True), sums, usual).T
     mean = _ratio(minutes, later)
-    lags = _Lags(riders, _ratio(later, fresh + later), mean, _ratio(squares, later) - mean**2)
-    flow = pd.Series(on_edges[:, :2].sum(axis=1)).groupby(edges["kind"].map(KIND_OF_EDGE))
-    return lags, flow.sum().to_dict()
+    return _Lags(riders, _ratio(later, fresh + later), mean, _ratio(squares, later) - mean**2)
 
 
 def _began_inside(chance: Floats, beginning: Floats, slots: Slots) -> Floats:
@@ -177,13 +193,14 @@ def _rise(
     lag_min: Floats,
     pair: tuple[Bools, Bools],
     whole: list[float],
-    kind: np.ndarray,
+    length_error: float,
 ) -> float:
     """Return the rate, a minute, at which demand must rise for two kinds of count to agree.
 
     If demand rises so, a count by the clock is low by e^(rate · lag). Each kind's level is its
-    counted over its modelled riders. Where only some places are counted, or loads are compared,
-    levels differ by chance too, and the part of the gap that chance explains is left.
+    counted over its modelled riders. Where the counts miss some of the ``whole`` of their lines'
+    riders, or loads are compared, levels differ by chance too. The part of the gap that chance
+    explains is left.
     """
     if not all(modelled[side].any() for side in pair):
         return 0.0
@@ -193,11 +210,11 @@ def _rise(
         first, later = (moved[side].sum() / modelled[side].sum() for side in pair)
         return float(np.log(later / first))
 
-    variance = 0.0 if (kind[pair[0]][0], kind[pair[1]][0]) in _PAIRS[:2] else _LENGTH_ERROR**2
+    variance = length_error**2
     for side, total in zip(pair, whole, strict=True):
         misfit = observed[side] / observed[side].sum() - modelled[side] / modelled[side].sum()
         unseen = max(1 - modelled[side].sum() / total, 0)
-        variance += unseen * (misfit @ misfit + 0.25**2 / side.sum() ** 2)
+        variance += unseen * (misfit @ misfit + (_PLACE_ERROR / side.sum()) ** 2)
     found = gap(0)
     left = found * min(4 * variance / max(found**2, 1e-12), 1)
     reach = gap(-_STEEPEST), gap(_STEEPEST)
