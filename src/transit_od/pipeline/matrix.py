@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from transit_od.adapters.matrices import When, read_matrix
+from transit_od.adapters.matrices import When, read_matrix, read_plain_matrix
 from transit_od.counts import read_tap_matrix
 from transit_od.counts.cards import CardTaps
 from transit_od.demand.cells import place_cells
@@ -69,7 +69,7 @@ def read_truth(source: Any, network: Network, notes: Notes) -> pd.DataFrame | No
     """Read the matrix to score against. The options of the reference's file do not apply."""
     if source is None:
         return None
-    matrix = read_matrix(_matrix_of(source)[0], MatrixOptions(), notes, when=_when(network))
+    matrix = read_plain_matrix(_matrix_of(source)[0], notes, when=_when(network))
     matrix = settle_ends(matrix, network, "the truth", notes)
     cells = place_cells(matrix, network, None, notes, name="the truth")
     return cells.rename(columns={"reference": "trips"})

@@ -59,7 +59,7 @@ def read_long(table: Table, options: MatrixOptions, when: When | None) -> pd.Dat
         origin, destination = (table.headers[end] if "(" in end else end for end in ends)
         table.notes.repair(
             f"{table.name}: read {origin} as origin, {destination} as destination, "
-            f"{' + '.join(parts) or 'weight'} as trips."
+            f"{' + '.join(parts) or table.headers['weight']} as trips."
         )
     if "estimate" in parts and "status" in table and (table.text("status") == "synthetic").any():
         table.notes.warn(
@@ -135,7 +135,7 @@ def _checked_records(
     records.check_weights(table, others, named="weight" in options.matrix_columns)
     table.notes.repair(
         f"{table.name}: its {len(table):,} rows were read as a survey's records, by their "
-        "weight. If they are a whole matrix, give --reference-sample none."
+        "weight. If they are a whole matrix, give --matrix-columns trips=NAME instead."
         + f" They were added up across {some(across, 20)}; --matrix-where chooses."
         * bool(across)
     )

@@ -1,5 +1,6 @@
 """Any form of matrix to the long form."""
 
+import re
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -79,6 +80,24 @@ def read_matrix(
         cells, stops = apply_codes(cells, options.matrix_codes, notes)
         cells = each_pair(merge_cells(cells, name, notes), stops)
     return cells.reset_index(drop=True)
+
+
+def read_plain_matrix(
+    source: Source, notes: Notes, *, name: str | None = None, when: When | None = None
+) -> pd.DataFrame:
+    """Read a matrix that no option applies to, such as a truth. Its messages then advise none."""
+
+    def plain(message: str) -> str:
+        sentences = re.split(r"(?<=\.) (?=[A-Z])", message)
+        kept = sentences[:1] + [text for text in sentences[1:] if " --" not in text]
+        remedy = " Give it as a table of origin, destination and trips, with a row for each pair."
+        return " ".join(kept) + remedy * (kept != sentences)
+
+    own = Notes(notes.warnings, notes.repairs, lambda message: notes.spell(plain(message)))
+    try:
+        return read_matrix(source, MatrixOptions(), own, name=name, when=when)
+    except InputError as error:
+        raise InputError(plain(str(error))) from None
 
 
 def read_frozen(options: MatrixOptions, notes: Notes) -> Frozen | None:

@@ -159,7 +159,7 @@ def check_occasions(
             f"{table.name}: its rows differ in {column} ({some(few[column])}), and all were read. "
             f"Choose those that count, as with {where_flag(column, few[column][0])}."
         )
-    return open_
+    return [column for column in open_ if len(few[column]) < len(table)]
 
 
 def _kind(column: str, values: list[str], *, by_header: bool) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from transit_od.adapters.matrices import read_matrix
+from transit_od.adapters.matrices import read_plain_matrix
 from transit_od.adapters.problem_folder.flows import NOISE, unit_flows
 from transit_od.adapters.tables import Source, Table, read_table
 from transit_od.arrays import Floats, Ints
@@ -17,7 +17,6 @@ from transit_od.errors import InputError
 from transit_od.ids import describe_matches, match_ids, some
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts, Problem
-from transit_od.options.matrices import MatrixOptions
 from transit_od.pairs import ENDS, merge_cells, rename_places
 
 TABLES = ("segments", "proportions", "reference", "counts")
@@ -165,7 +164,7 @@ def _own_epsilon(table: Table) -> Floats | None:
 
 def _matrix(source: Source, role: str, nodes: pd.Index, notes: Notes) -> pd.DataFrame:
     name = _name(source, role)
-    matrix = read_matrix(source, MatrixOptions(), notes, name=name)
+    matrix = read_plain_matrix(source, notes, name=name)
     matches = match_ids(pd.concat([matrix[end] for end in ENDS]), nodes)
     if inexact := describe_matches(matches):
         notes.repair(f"{name}: ids were matched to nodes, {inexact}.")
