@@ -44,8 +44,8 @@ def view_with_trips(
         status = "performed.schedule_relationship"
     elif raw.has("trip_id_performed") and not raw.has("trip_id"):
         context.notes.repair(
-            f"{raw.name}: took trip_id_performed for the feed's trip_id. If they differ, give "
-            "the trips_performed table as another --counts."
+            f"{raw.name}: took trip_id_performed for the feed's trip_id. If they differ, "
+            "run update or counts with the trips_performed table as another --counts."
         )
         value["trip_id"] = "given.trip_id_performed"
     replaced = ", ".join(f"{sql} AS {column}" for column, sql in value.items())

@@ -104,6 +104,6 @@ def _journeys(raw: RawTable, context: Context, chain: Chain | None) -> pd.DataFr
         raise InputError(f"{cause} at stops of the feed. Give its stop ids, or --count-aliases.")
     raise InputError(
         f"{cause}, and no column {lacking[0]} to chain them by. Its columns are "
-        f"{some(raw.columns, 12)}. Give --matrix-columns {lacking[0]}=THEIRS, or give it as "
-        "--counts and leave out --reference."
+        f"{some(raw.columns, 12)}. Give --matrix-columns {lacking[0]}=THEIRS, or "
+        "run update with it as --counts and no --reference."
     )

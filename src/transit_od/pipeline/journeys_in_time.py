@@ -126,9 +126,10 @@ def _levels_to_compare(
     """Return counts that set the level, and later ones without times that may be off it."""
     for first, later in _PAIRS:
         leads, lags = fitted & (kind == first), fitted & (kind == later) & ~timed
+        its_files = np.isin(source, source[lags & (riders > 0)])
         # One file's two kinds are of the same riders, where another's may be of other lines.
-        if (same_file := leads & np.isin(source, source[lags])).any():
-            leads = same_file
+        if (leads & its_files).any():
+            leads, lags = leads & its_files, lags & its_files
         level, other = riders[leads].sum(), riders[lags].sum()
         if level and other:
             return None if np.isclose(level, other, rtol=1e-3) else (leads, lags)
