@@ -54,8 +54,8 @@ def test_next_months_update_learns_nothing_and_does_as_well(grid, tram_lovers):
 
 
 def test_a_result_without_a_route_choice_says_why(grid, tmp_path):
-    shutil.unpack_archive(ROOT / "tests/released/folders.zip", tmp_path)
-    old = next(tmp_path.rglob("summary.json")).parent
+    shutil.unpack_archive(ROOT / "tests/released/folders.tar.xz", tmp_path, filter="data")
+    old = tmp_path / "first/update"
     scenario = ROOT / "sample_feeds/spiess_florian/scenario.toml"
     refused = run("assign", scenario, "--route-choice", old, "--out", tmp_path / "out")
     assert refused.exit_code

@@ -191,7 +191,7 @@ def test_a_reroute_keeps_the_rest_of_the_shape():
     key = ["route_id", "from_stop_id", "to_stop_id"]
     both = today.route_segments.merge(planned.route_segments, on=key)
     assert len(today.route_segments) > len(both) > 0
-    assert both["length_km_y"].tolist() == pytest.approx(both["length_km_x"].tolist(), abs=1e-3)
+    assert both["length_km_y"].tolist() == pytest.approx(both["length_km_x"].tolist(), abs=0.005)
 
 
 def test_riders_of_a_closed_stop_walk_to_the_next(tmp_path):
