@@ -67,7 +67,8 @@ def _times(table: Table, column: str) -> pd.Series:
     cause = "is not a time. Write it as HH:MM:SS, with hours past 24 after midnight."
     table.refuse(np.append(unread, False)[codes], column, cause)
     odd = ~texts.str.fullmatch(r"\d\d:\d\d:\d\d").to_numpy(bool)
-    texts[odd] = [None if np.isnan(time) else clock(time, full=True) for time in parsed[odd]]
+    written = pd.Series(parsed)[odd].dropna().map(lambda time: clock(time, full=True))
+    texts = texts.mask(odd).fillna(written.astype(_TEXT))
     return pd.Series(texts.array.take(codes, allow_fill=True), index=table.frame.index)
 
 
