@@ -5,10 +5,10 @@ import pytest
 
 from tests.demand import towns
 from tests.network import feeds
-from transit_od.demand import prior_pairs
-from transit_od.demand.prior import synthetic_prior
+from transit_od.demand import candidates
 from transit_od.errors import InputError
 from transit_od.notes import Notes
+from transit_od.pipeline.counters import from_counts
 
 LINE = "ABCDEFGH"
 SIZE = dict(zip(LINE, (90, 20, 30, 60, 10, 40, 20, 50), strict=True))
@@ -26,9 +26,9 @@ def net(tmp_path_factory):
     return towns.network(tmp_path_factory.mktemp("feed"), R=LINE)
 
 
-def prior(net, rows, notes=None):
-    matrix = synthetic_prior(net, towns.counts(rows, net), notes or Notes())
-    return matrix.set_index(["origin", "destination"])["trips"]
+def prior(net, rows, notes=None, transfer_rate=None):
+    made = from_counts(net, towns.counts(rows, net), None, None, transfer_rate, notes or Notes())
+    return made.cells.set_index(["origin", "destination"])["reference"].sort_index()
 
 
 @pytest.mark.parametrize("per_minute", [0.02, 0.12])
@@ -96,8 +96,12 @@ def test_transfers_are_deterred_where_the_counts_show_few(tmp_path, monkeypatch)
         return prior(net, rows).loc[list("ABC"), list("EFG")].sum()
 
     deterred = across()
-    monkeypatch.setattr("transit_od.demand.prior.TRANSFER_DECAYS", ())
+    monkeypatch.setattr("transit_od.demand.prior.PER_CHANGE", ())
     assert deterred < 0.7 * across()
+    for rate in (0.0, 0.2):
+        found = prior(net, rows, transfer_rate=rate)
+        changes = sum(trips for pair, trips in found.items() if min(pair) < "D" < max(pair))
+        assert changes / (found.sum() + changes) == pytest.approx(rate, abs=0.005)
 
 
 def test_zones_are_the_places_where_there_are_some(tmp_path):
@@ -108,8 +112,8 @@ def test_zones_are_the_places_where_there_are_some(tmp_path):
 
 
 def test_a_large_network_gets_a_repeatable_sample_of_pairs(net, monkeypatch):
-    monkeypatch.setattr(prior_pairs, "MAX_PAIRS", 40)
-    monkeypatch.setattr(prior_pairs, "BLOCK_CELLS", 20)
+    monkeypatch.setattr(candidates, "MAX_EMPTY_PAIRS", 40)
+    monkeypatch.setattr(candidates, "BLOCK_CELLS", 20)
     truth = gravity(0.05)
     rows = towns.line_counts(LINE, truth, "entries", "exits", "load")
     found = prior(net, rows)

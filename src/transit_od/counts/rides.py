@@ -106,20 +106,31 @@ class LearnedRides:
         are taken to get off and on; ``comes_in`` and ``goes_on`` are their shares of the ride.
     rounds
         How many rounds the vehicles that were left out allowed. 1 is IPF by vehicle.
+    vehicles
+        Those that it was learned from.
     """
 
     table: pd.DataFrame
     rounds: int
+    vehicles: pd.DataFrame
     _trips: _Trips
     _cells: _Cells
     _trained: Floats
     _left_out: Bools
 
+    @property
+    def on_trial(self) -> Floats:
+        """The riders of ``table`` as they were learned without the vehicles that were left out."""
+        riders, first = np.bincount(self._cells.ride, self._trained), self.table["first"]
+        boarding = np.bincount(first, self.table["riders"]) / (np.bincount(first, riders) + 1e-12)
+        return riders * boarding[first]
+
     def weight_against(self, rival: Floats) -> float:
         """Return the share of these rides in their best blend with another account of ``table``.
 
         The vehicles that were left out are the judge. They lean toward what was learned from their
-        fellows, so a rival that predicts them as well by itself is taken to be right: 0.
+        fellows, so a rival that predicts them as well by itself is taken to be right: 0. A
+        rival may draw on :attr:`on_trial`, but not on ``table``, which has seen the judge.
         """
         cells, ours, size = self._cells, self._trained, int(self._trips.slot.max()) + 1
         ends = np.bincount(cells.first, ours, size), np.bincount(cells.last, ours, size)
@@ -129,7 +140,7 @@ class LearnedRides:
         for _ in range(6):
             theirs = theirs * wanted / (np.bincount(cells.ride, theirs) + 1e-12)[cells.ride]
             theirs = cells.balanced(theirs, *ends, 5)
-        shares = np.linspace(0, 1, 11)
+        shares = np.arange(11) / 10
         blends = (share * ours + (1 - share) * theirs for share in shares)
         scores = [_scores(self._trips, self._left_out, blend).sum() for blend in blends]
         return 0.0 if scores[0] >= scores[-1] else float(shares[np.argmax(scores)])
@@ -150,7 +161,7 @@ def learn_rides(vehicles: pd.DataFrame | None, network: Network) -> LearnedRides
     paired = np.zeros(len(base))
     _pair_up(trips, np.ones(count, bool), trips.weight, base, factors, PARAMETERS.slack, paired)
     table["riders"] = np.bincount(cells.ride, paired, len(table))
-    return LearnedRides(table, rounds, trips, cells, trained, left_out)
+    return LearnedRides(table, rounds, vehicles, trips, cells, trained, left_out)
 
 
 def _usable(vehicles: pd.DataFrame, network: Network) -> pd.DataFrame:

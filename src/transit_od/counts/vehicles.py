@@ -105,8 +105,6 @@ class Vehicles:
         }
         return pd.DataFrame(columns)
 
-    rides = table
-
 
 def pooled_vehicles(tables: Iterable[pd.DataFrame | None]) -> pd.DataFrame | None:
     """Return the vehicle trips of several sources as one table, or None if none has any."""
@@ -116,6 +114,3 @@ def pooled_vehicles(tables: Iterable[pd.DataFrame | None]) -> pd.DataFrame | Non
             parts.append(table.assign(vehicle=table["vehicle"] + before))
             before = int(parts[-1]["vehicle"].max()) + 1
     return pd.concat(parts, ignore_index=True).astype({"line_id": "category"}) if parts else None
-
-
-pooled_rides = pooled_vehicles

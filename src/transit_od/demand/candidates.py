@@ -10,12 +10,14 @@ from scipy.sparse import csr_array
 from transit_od import progress
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.assign import expected_costs
-from transit_od.demand.prior_pairs import BLOCK_CELLS, chances, riding_graph
+from transit_od.assignment.graph import RoutingGraph
 from transit_od.demand.trip_ends import DOORS, StopEdges
 from transit_od.network.costs import without_last_resort
 from transit_od.network.earth import distance_m
 
 MAX_EMPTY_PAIRS = 150_000
+BLOCK_CELLS = 1_000_000
+"""Costs are found for this many pairs at a time."""
 PROBE_MIN = 1.0
 """Boarding is made this much dearer, and a pair's rise in cost then tells its boardings."""
 
@@ -53,7 +55,10 @@ class Candidates:
 
     def among(self, places: Bools) -> Candidates:
         """Return the pairs between some of the places."""
-        keep = places[self.origin] & places[self.destination]
+        return self.select(places[self.origin] & places[self.destination])
+
+    def select(self, keep: Bools) -> Candidates:
+        """Return some of the pairs."""
         by_pair = {name: values for name, values in vars(self).items() if name != "service"}
         return replace(self, **{name: values[keep] for name, values in by_pair.items()})
 
@@ -95,12 +100,10 @@ def candidate_pairs(edges: StopEdges, trips: csr_array, size: Floats, threads: i
             cost = without_last_resort(cost)
             given = arriving[block].toarray() * joined
             likely = size[active] / (cost + 1) / (saving + 1) / np.maximum(boardings, 1) ** 2
-            chance = chances(likely * (rides & (given == 0)), quota[block, None])
-            passed = np.floor(np.cumsum(chance, axis=1) + random.random((len(block), 1)))
-            at = np.nonzero((np.diff(passed, axis=1, prepend=0) > 0) | (given > 0))
-            stands_for = 1 / np.where(given[at] > 0, 1, chance[at])
+            weight = draw(likely * (rides & (given == 0)), quota[block, None], random) + (given > 0)
+            at = np.nonzero(weight)
             ends = active[at[1]], active[block[at[0]]]
-            parts.append((*ends, given[at], stands_for, cost[at], boardings[at], saving[at]))
+            parts.append((*ends, given[at], weight[at], cost[at], boardings[at], saving[at]))
             advance(1)
     origin, destination, given, stands_for, cost, boardings, saving = (
         np.concatenate(part) for part in zip(*parts, strict=True)
@@ -110,4 +113,48 @@ def candidate_pairs(edges: StopEdges, trips: csr_array, size: Floats, threads: i
     service = edges.connectors(places) @ edges.by_stop(edges.service, DOORS).mean(axis=0)
     return Candidates(
         origin, destination, given, stands_for, cost, apart, boardings, saving, service
+    )
+
+
+def draw(size: Floats, quota: Floats | float, random: np.random.Generator) -> Floats:
+    """Draw a quota from each row, by size. Return how many each entry stands for: 0 if not drawn.
+
+    The draw is systematic, so every stretch of a row gets its fair part.
+    """
+    certain = (size > 0) & ((size > 0).sum(axis=1, keepdims=True) <= quota)
+    while True:
+        rest = size * ~certain
+        left = quota - certain.sum(axis=1, keepdims=True)
+        chance = rest * left / np.maximum(rest.sum(axis=1, keepdims=True), 1e-300)
+        if not (chance > 1).any():
+            break
+        certain |= chance > 1
+    chance += certain
+    passed = np.floor(np.cumsum(chance, axis=1) + random.random((len(size), 1)))
+    drawn = np.diff(passed, axis=1, prepend=0) > 0
+    return np.divide(1, chance, out=np.zeros(size.shape), where=drawn)
+
+
+def draw_columns(options: csr_array, rows: Ints, random: np.random.Generator) -> Ints:
+    """Draw a column for each of some rows, in proportion to the row's entries."""
+    passed, start = np.append(0, options.data.cumsum()), options.indptr
+    low, high = passed[start[rows]], passed[start[rows + 1]]
+    entry = np.searchsorted(passed, low + random.random(len(rows)) * (high - low)) - 1
+    return options.indices[entry.clip(start[rows], start[rows + 1] - 1)]
+
+
+def riding_graph(edges: StopEdges, extra_boarding_min: float = 0.0) -> RoutingGraph:
+    """Return the graph in which a journey begins by boarding and ends on alighting."""
+    graph = edges.network.graph
+    before = int(max(graph.tail.max(), graph.head.max())) + 1
+    after = before + len(edges.station)
+    board, alight = (np.flatnonzero(edges.kind == kind) for kind in ("board", "alight"))
+    tail = np.where(edges.kind == "egress", after + edges.stop, graph.tail)
+    head = np.where(edges.kind == "access", before + edges.stop, graph.head)
+    rows = np.concatenate([np.arange(len(tail)), board, alight])
+    return RoutingGraph(
+        np.concatenate([tail, before + edges.stop[board], tail[alight]]),
+        np.concatenate([head, head[board], after + edges.stop[alight]]),
+        (graph.cost_min + extra_boarding_min * (edges.kind == "board"))[rows],
+        graph.frequency[rows],
     )

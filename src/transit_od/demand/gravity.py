@@ -1,14 +1,20 @@
-"""A gravity model fitted to a matrix: a(origin) · b(destination) · f(the journey between)."""
+"""The gravity model: trips = a(origin) · b(destination) · f(the journey between).
+
+log f is a sum of curves in the journey's cost, distance, boardings and so on. With a matrix to
+learn from, :func:`fit_gravity` finds the curves and the factors. With trip ends alone, the curves
+are the straight lines of :func:`deterrence`, and :func:`balance` finds the factors.
+"""
 
 import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln
 
-from transit_od.arrays import Bools, Floats
+from transit_od.arrays import Bools, Floats, Ints
 from transit_od.demand.candidates import Candidates
 
 KNOTS = 5
 ROUNDS = 25
+FURNESS_ROUNDS = 60
 SETTLED = 0.01
 """The fit ends when no coefficient of log f moves by more than this."""
 
@@ -45,6 +51,31 @@ def fit_gravity(pairs: Candidates, records: Floats, known: Bools) -> Floats:
         if np.abs(step).max() < SETTLED:
             break
     return expected
+
+
+def deterrence(pairs: Candidates, per_minute: float, per_change: float) -> Floats:
+    """Return f, where log f falls evenly with cost and with changes of vehicle.
+
+    It also falls by 1 for each minute that walking to other stops would save. A stop on the
+    northbound side so sends its riders north, though they could cross the street.
+    """
+    changes = np.maximum(pairs.boardings - 1, 0)
+    return np.exp(-per_minute * pairs.cost_min - per_change * changes - pairs.walk_away_min)
+
+
+def balance(weight: Floats, origin: Ints, destination: Ints, ends: Floats) -> Floats:
+    """Scale rows and columns in turn toward their totals: Furness's method.
+
+    ``ends`` has the trips from each place, and to it; NaN leaves a total free. The rounds are
+    fixed, since counted totals often cannot all be met; the rows are scaled last.
+    """
+    trips = weight.astype(float)
+    for _ in range(FURNESS_ROUNDS):
+        for place, wanted in ((destination, ends[1]), (origin, ends[0])):
+            total = np.bincount(place, trips, len(wanted))
+            bound = (total > 1e-12) & ~np.isnan(wanted)
+            trips *= np.divide(wanted, total, out=np.ones(len(total)), where=bound)[place]
+    return trips
 
 
 def log_likelihood(records: Floats, mean: Floats, shape: Floats | float) -> Floats:

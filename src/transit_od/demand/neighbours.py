@@ -6,7 +6,7 @@ from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from transit_od.arrays import Bools, Floats, Ints
-from transit_od.demand.prior_pairs import BLOCK_CELLS
+from transit_od.demand.candidates import BLOCK_CELLS
 from transit_od.network.earth import in_space
 
 

@@ -1,22 +1,25 @@
-"""A matrix to start from where there is none: a doubly constrained gravity model."""
+"""A matrix to start from where there is none, and the counts do not tell each route's rides.
+
+It is the gravity model on the counted trip ends, with the deterrence that best meets the counts.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 from scipy.sparse import csr_array
 
-from transit_od.arrays import Floats, Ints
+from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.assign import assign
 from transit_od.assignment.strategies import Strategies
-from transit_od.demand.balancing import balance
-from transit_od.demand.prior_pairs import Pairs, riding_pairs
-from transit_od.demand.trip_ends import DOORS, CountedEnds, StopEdges, counted_ends
+from transit_od.demand.candidates import Candidates, candidate_pairs
+from transit_od.demand.gravity import balance, deterrence
+from transit_od.demand.trip_ends import DOORS, CountedEnds, StopEdges, counted_ends, guessed_ends
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
@@ -24,94 +27,132 @@ from transit_od.oda.problem import Counts
 if TYPE_CHECKING:
     from transit_od.network.model import Network
 
-TURNOVER = 0.03
-"""Where only loads are counted: the share of those passing a stop who are replaced there."""
 DECAY_RANGE = (0.0, 12.0)
 USUAL_DECAY = 1.5
-"""β times the mean cost between trip ends, where the counts do not tell."""
+"""The deterrence of the mean cost between trip ends, where the counts do not tell."""
 DECAY_PRICE = 0.01
 """What a step of 1 from the usual decay must gain, as a share of the misfit."""
-TRANSFER_DECAYS = (1.0, 2.0)
-"""Each transfer thins a pair by e to such a power, if that too gains ``DECAY_PRICE``."""
+PER_CHANGE = (1.0, 2.0)
+"""Deterrences of a change of vehicle. Each is taken if it too gains ``DECAY_PRICE``."""
+PER_CHANGE_RANGE = (-5.0, 15.0)
+"""Where the deterrence is sought that gives a known transfer rate."""
+MOST_SAVING_MIN = 7.0
+"""A pair has no trips if its riders would save more by walking to other stops."""
 SMALLEST_CELL = 1e-6
 
 
 def synthetic_prior(
-    network: Network, counts: Counts, notes: Notes, *, threads: int = 1
-) -> pd.DataFrame:
-    """Make a matrix from trip ends and travel costs: trips = a(origin)·b(destination)·e^(−β·cost).
+    network: Network,
+    counts: Counts,
+    notes: Notes,
+    transfer_rate: float | None = None,
+    *,
+    threads: int = 1,
+) -> tuple[pd.DataFrame, float]:
+    """Return ``origin``, ``destination`` and ``trips``, and the share of boardings that change.
 
-    The places are the zones if there are any, else stations and the stops that have none. β, and
-    a further deterrence of transfers, are those at which the assigned matrix best meets the counts.
-
-    Returns
-    -------
-    DataFrame
-        ``origin``, ``destination`` and ``trips``.
+    The places are the zones if there are any, else stations and the stops that have none.
     """
-    if not (counts.observed > 0).any():
-        raise InputError(
-            "There is no reference, and no count above zero to make one from. Give --reference, "
-            "or counts that match the feed on this date and window."
-        )
     edges = StopEdges.of(network)
-    places = _places(edges)
-    counted = counted_ends(edges, counts)
-    stop_ends = _stop_ends(edges, counted, notes)
-    connectors = edges.connectors(places)
+    places, counted = network.places, counted_ends(edges, counts)
+    stop_ends = guessed_ends(edges, counted, notes)
+    connectors = edges.connectors(places).multiply(_of_the_matrix(edges)[:, None])
     shares = connectors.multiply(1 / np.maximum(connectors.sum(axis=0), 1)).tocsr()
-    pairs = riding_pairs(edges, places, (shares @ stop_ends.T).T, threads)
+    ends = (shares @ stop_ends.T).T
+    pairs = candidate_pairs(edges, csr_array((len(places),) * 2), ends.sum(axis=0), threads)
+    have_riders = (ends[0][pairs.origin] > 0) & (ends[1][pairs.destination] > 0)
+    pairs = pairs.select(have_riders & (pairs.walk_away_min < MOST_SAVING_MIN))
     if not len(pairs.origin):
-        raise InputError(
-            "There is no reference, and no ride joins two places that have riders. Give "
-            "--reference, or check the counts, the zones, the date and the window."
-        )
+        raise no_rides()
     origins, destinations = (places[f"{end}_node"].to_numpy() for end in ("origin", "destination"))
     nodes = origins[pairs.origin], destinations[pairs.destination]
     routes = assign(network.graph, *nodes, threads=threads).routes
-    gravity, decay = _fitted(_Gravity(edges, counts, counted, pairs, routes, shares, stop_ends))
-    trips = gravity.trips(decay)
-    notes.warn(
-        f"There is no reference, so the prior is synthetic: a gravity model of {trips.sum():,.0f} "
-        f"trips in {len(trips):,} pairs, with a deterrence of {decay / gravity.mean_cost:.2g} a "
-        "minute. Counts fix loads and trip ends, but who goes where is largely that model's guess."
-    )
+    calibration = _Calibration(edges, counts, counted, pairs, routes, shares, stop_ends)
+    trips = calibration.trips(*calibration.best(transfer_rate))
     ids = places["place"].array
     cells = {"origin": ids.take(pairs.origin), "destination": ids.take(pairs.destination)}
     matrix = pd.DataFrame({**cells, "trips": np.maximum(trips, SMALLEST_CELL)})
-    return matrix.sort_values(list(cells), ignore_index=True)
+    return matrix.sort_values(list(cells), ignore_index=True), calibration.transfer_rate(trips)
+
+
+def no_rides() -> InputError:
+    return InputError(
+        "There is no reference, and no ride joins two places that have riders. Give "
+        "--reference, or check the counts, the zones, the date and the window."
+    )
 
 
 @dataclass(frozen=True)
-class _Gravity:
-    """The model for any decay: β in units of the mean cost."""
+class _Calibration:
+    """The model's trips for any deterrence, and how well they meet the counts.
+
+    ``shares`` is places by stops: how a stop's riders, ``stop_ends``, are shared among places.
+    """
 
     edges: StopEdges
     counts: Counts
     counted: CountedEnds
-    pairs: Pairs
+    pairs: Candidates
     routes: Strategies
     shares: csr_array
     stop_ends: Floats
 
-    @property
-    def mean_cost(self) -> float:
-        return max(float(np.average(self.pairs.cost_min, weights=self.pairs.weight)), 1.0)
+    def best(self, transfer_rate: float | None) -> tuple[float, float]:
+        """Return the deterrence of the mean cost and that of a change."""
+        if transfer_rate is not None:
+            decay = self._best_decay(self._per_change(USUAL_DECAY, transfer_rate))[0]
+            return decay, self._per_change(decay, transfer_rate)
+        per_change, (decay, least) = 0.0, self._best_decay(0.0)
+        for rival in PER_CHANGE:
+            found, cost = self._best_decay(rival)
+            if cost > least - DECAY_PRICE:
+                break
+            per_change, decay, least = rival, found, cost
+        return decay, per_change
 
-    def trips(self, decay: float) -> Floats:
-        weight = self.pairs.weight * np.exp(-decay * self.pairs.cost_min / self.mean_cost)
+    def trips(self, decay: float, per_change: float) -> Floats:
+        pairs = self.pairs
+        likely = pairs.stands_for * deterrence(pairs, 0.0, 0.0)
+        mean_cost = max(float(np.average(pairs.cost_min, weights=likely)), 1.0)
+        weight = pairs.stands_for * deterrence(pairs, decay / mean_cost, per_change)
         trips = self._balanced(weight, self.stop_ends)
         # Boardings include transfers: keep the share of them that begin or end a journey.
         by_door = np.isnan(self.counted.gates) & (self.stop_ends > 0)
-        modelled = self.edges.by_stop(self._flow(trips), DOORS)
-        journeys = np.divide(
-            self.stop_ends, modelled, out=np.ones_like(modelled), where=modelled > 0
-        )
-        trips = self._balanced(
-            weight, self.stop_ends * np.where(by_door, np.minimum(journeys, 1), 1)
-        )
+        doors = self.edges.by_stop(self._flow(trips), DOORS)
+        journeys = np.divide(self.stop_ends, doors, out=np.ones_like(doors), where=doors > 0)
+        trips = self._balanced(weight, self.stop_ends * np.where(by_door, journeys.clip(0, 1), 1))
         modelled = self._worth @ (self.counts.matrix @ self._flow(trips))
         return trips * (self._worth @ self.counts.observed / modelled if modelled else 1)
+
+    def transfer_rate(self, trips: Floats) -> float:
+        boardings = self.routes.skim(1.0 * (self.edges.kind == "board"))
+        return float(trips @ np.maximum(boardings - 1, 0) / max(trips @ boardings, 1e-9))
+
+    def _per_change(self, decay: float, wanted: float) -> float:
+        """Return the deterrence of a change that comes nearest to a transfer rate."""
+
+        def excess(per_change: float) -> float:
+            return self.transfer_rate(self.trips(decay, per_change)) - wanted
+
+        least, most = PER_CHANGE_RANGE
+        if excess(most) >= 0:
+            return most
+        return least if excess(least) <= 0 else float(brentq(excess, least, most, xtol=0.02))
+
+    def _best_decay(self, per_change: float) -> tuple[float, float]:
+        """Return the decay that best meets the counts, and its cost: the log of the misfit."""
+        spot = _spots(self.edges, self.counts)
+        observed = np.bincount(spot, self.counts.observed)
+
+        def cost(decay: float) -> float:
+            flow = self._flow(self.trips(decay, per_change))
+            modelled = np.bincount(spot, self.counts.matrix @ flow)
+            # Square roots even out the variance of counts; 1/4 is a Poisson count's.
+            misfit = np.mean((np.sqrt(modelled) - np.sqrt(observed)) ** 2) + 0.25
+            return float(np.log(misfit) + DECAY_PRICE * (decay - USUAL_DECAY) ** 2)
+
+        best = minimize_scalar(cost, bounds=DECAY_RANGE, options={"xatol": 0.1})
+        return float(best.x), float(best.fun)
 
     @cached_property
     def _worth(self) -> Floats:
@@ -125,20 +166,6 @@ class _Gravity:
         km = self.counts.matrix @ length / self.counts.matrix.sum(axis=1)
         return (km == 0).astype(float) if self.counts.observed[km == 0].any() else km
 
-    def best_decay(self) -> tuple[float, float]:
-        """Return the decay that best meets the counts, and its cost: the log of the misfit."""
-        spot = _spots(self.edges, self.counts)
-        observed = np.bincount(spot, self.counts.observed)
-
-        def cost(decay: float) -> float:
-            modelled = np.bincount(spot, self.counts.matrix @ self._flow(self.trips(decay)))
-            # Square roots even out the variance of counts; 1/4 is a Poisson count's.
-            misfit = np.mean((np.sqrt(modelled) - np.sqrt(observed)) ** 2) + 0.25
-            return float(np.log(misfit) + DECAY_PRICE * (decay - USUAL_DECAY) ** 2)
-
-        best = minimize_scalar(cost, bounds=DECAY_RANGE, options={"xatol": 0.1})
-        return float(best.x), float(best.fun)
-
     def _flow(self, trips: Floats) -> Floats:
         return self.routes.load(trips, len(self.edges.stop))
 
@@ -147,20 +174,6 @@ class _Gravity:
         ends[1] *= ends[0].sum() / ends[1].sum()
         start = weight * ends[0][self.pairs.origin]
         return balance(start, self.pairs.origin, self.pairs.destination, ends)
-
-
-def _fitted(plain: _Gravity) -> tuple[_Gravity, float]:
-    """Return the model and its decay, with transfers deterred for as long as that fits better."""
-    best, (decay, least) = plain, plain.best_decay()
-    transfers = np.maximum(plain.routes.skim((plain.edges.kind == "board").astype(float)) - 1, 0)
-    for power in TRANSFER_DECAYS:
-        weight = plain.pairs.weight * np.exp(-power * transfers)
-        rival = replace(plain, pairs=replace(plain.pairs, weight=weight))
-        found, cost = rival.best_decay()
-        if cost > least - DECAY_PRICE:
-            break
-        best, decay, least = rival, found, cost
-    return best, decay
 
 
 def _spots(edges: StopEdges, counts: Counts) -> Ints:
@@ -172,42 +185,9 @@ def _spots(edges: StopEdges, counts: Counts) -> Ints:
     return spots.groupby(list(spots.columns)).ngroup().to_numpy()
 
 
-def _places(edges: StopEdges) -> pd.DataFrame:
-    places, stops = edges.network.places, edges.network.stops["stop_id"]
+def _of_the_matrix(edges: StopEdges) -> Bools:
+    """Tell which of the network's places the matrix is between."""
+    places = edges.network.places
     if edges.network.zones is not None:
-        return places[places["kind"] == "zone"]
-    return places[places["place"].isin(stops.iloc[edges.station])]
-
-
-def _stop_ends(edges: StopEdges, counted: CountedEnds, notes: Notes) -> Floats:
-    """Return the riders from and to each stop, from the best evidence that each has."""
-    rides = len(counted.load)
-    service = edges.by_stop(edges.service, DOORS)
-    passing = np.bincount(edges.stop[:rides], counted.load, len(edges.station))
-    arriving = np.bincount(edges.next_stop, counted.load, len(edges.station))
-    from_loads = counted.net + TURNOVER * np.minimum(passing, arriving)
-    ends = np.where(np.isnan(counted.direct), from_loads, counted.direct)
-    guessed = np.isnan(ends) & (service > 0)
-    known = ~np.isnan(ends)
-    for side in (0, 1):
-        if not (known[side] & (service[side] > 0)).any():
-            ends[side] = _returning(edges, ends[1 - side], service[side])
-    known = ~np.isnan(ends) & (service > 0)
-    a_vehicle = ends[known].sum() / service[known].sum() if ends[known].any() else 1.0
-    if guessed.any():
-        notes.warn(
-            f"{guessed.any(axis=0).sum():,} of the {service.any(axis=0).sum():,} stops lack counts "
-            "of who gets on or off, so the synthetic prior guesses them from the counted stops."
-        )
-    ends = np.where(np.isnan(ends), a_vehicle * service, ends)
-    # Counted riders must have somewhere to come from, and to go.
-    return np.where(ends.any(axis=1, keepdims=True), ends, a_vehicle * service)
-
-
-def _returning(edges: StopEdges, riders: Floats, service: Floats) -> Floats:
-    """Guess the side that is counted nowhere: riders come back to their stop, or one next to it."""
-    stops = np.arange(len(riders))
-    tails, heads = (np.append(end, stops) for end in edges.walks)
-    nearby = np.bincount(tails, service[heads], len(stops))
-    a_vehicle = np.divide(riders, nearby, out=np.zeros(len(stops)), where=nearby > 0)
-    return np.where(service > 0, service * np.bincount(heads, a_vehicle[tails], len(stops)), 0)
+        return (places["kind"] == "zone").to_numpy()
+    return np.isin(np.arange(len(places)), edges.station)

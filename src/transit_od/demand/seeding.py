@@ -10,10 +10,9 @@ from scipy.sparse import csr_array, diags_array
 
 from transit_od.arrays import Bools, Floats
 from transit_od.assignment.assign import expected_costs
-from transit_od.demand.balancing import balance
 from transit_od.demand.candidates import Candidates, candidate_pairs
 from transit_od.demand.cells import with_guesses
-from transit_od.demand.gravity import fit_gravity
+from transit_od.demand.gravity import balance, fit_gravity
 from transit_od.demand.neighbours import sums_nearby
 from transit_od.demand.new_places import NewPlaces, edge_flows, find_new_places, growth_since
 from transit_od.demand.places import between_places, trip_ends

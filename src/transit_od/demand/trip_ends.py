@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from transit_od.arrays import Bools, Floats, Ints
+from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
 
 if TYPE_CHECKING:
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 GATES = ("access", "egress")
 DOORS = ("board", "alight")
+TURNOVER = 0.03
+"""Where only loads are counted: the share of those passing a stop who are replaced there."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +116,7 @@ class CountedEnds:
 
 def counted_ends(edges: StopEdges, counts: Counts) -> CountedEnds:
     """Read trip ends from the counts that are of one kind and at one stop or station."""
-    flow, owner = _edge_flows(edges, counts)
+    flow, owner = counted_flows(edges, counts, edges.service)
     known = owner >= 0
 
     def expanded(kinds: tuple[str, str]) -> Floats:
@@ -126,14 +129,54 @@ def counted_ends(edges: StopEdges, counts: Counts) -> CountedEnds:
     return CountedEnds(expanded(GATES), expanded(DOORS), net, flow[:rides])
 
 
+def guessed_ends(edges: StopEdges, counted: CountedEnds, notes: Notes) -> Floats:
+    """Return the riders from and to each stop, from the best evidence that each has.
+
+    That is its gates, its doors, the changes of load there, or else its vehicles.
+    """
+    rides = len(counted.load)
+    service = edges.by_stop(edges.service, DOORS)
+    passing = np.bincount(edges.stop[:rides], counted.load, len(edges.station))
+    arriving = np.bincount(edges.next_stop, counted.load, len(edges.station))
+    from_loads = counted.net + TURNOVER * np.minimum(passing, arriving)
+    ends = np.where(np.isnan(counted.direct), from_loads, counted.direct)
+    guessed = np.isnan(ends) & (service > 0)
+    known = ~np.isnan(ends)
+    for side in (0, 1):
+        if not (known[side] & (service[side] > 0)).any():
+            ends[side] = _returning(edges, ends[1 - side], service[side])
+    known = ~np.isnan(ends) & (service > 0)
+    a_vehicle = ends[known].sum() / service[known].sum() if ends[known].any() else 1.0
+    if guessed.any():
+        notes.warn(
+            f"{guessed.any(axis=0).sum():,} of the {service.any(axis=0).sum():,} stops lack counts "
+            "of who gets on or off, so the synthetic prior guesses them from the counted stops."
+        )
+    ends = np.where(np.isnan(ends), a_vehicle * service, ends)
+    # Counted riders must have somewhere to come from, and to go.
+    return np.where(ends.any(axis=1, keepdims=True), ends, a_vehicle * service)
+
+
+def _returning(edges: StopEdges, riders: Floats, service: Floats) -> Floats:
+    """Guess the side that is counted nowhere: riders come back to their stop, or one next to it."""
+    stops = np.arange(len(riders))
+    tails, heads = (np.append(end, stops) for end in edges.walks)
+    nearby = np.bincount(tails, service[heads], len(stops))
+    a_vehicle = np.divide(riders, nearby, out=np.zeros(len(stops)), where=nearby > 0)
+    return np.where(service > 0, service * np.bincount(heads, a_vehicle[tails], len(stops)), 0)
+
+
 def components(tails: Ints, heads: Ints, size: int) -> Ints:
     """Return the part of an undirected graph that each vertex is in."""
     graph = csr_array((np.ones(len(tails)), (tails, heads)), shape=(size, size))
     return connected_components(graph, directed=False)[1]
 
 
-def _edge_flows(edges: StopEdges, counts: Counts) -> tuple[Floats, Ints]:
-    """Share each count among its edges by service. Return flows, and the count behind each."""
+def counted_flows(edges: StopEdges, counts: Counts, weight: Floats) -> tuple[Floats, Ints]:
+    """Share each count at one stop or station among its edges, by a weight of the edges.
+
+    Returns each edge's riders, or NaN, and the narrowest count that has the edge, or -1.
+    """
     row, edge = counts.matrix.nonzero()
     spots = pd.DataFrame({"station": edges.station[edges.stop[edge]], "kind": edges.kind[edge]})
     local = (spots.groupby(row).transform("nunique") == 1).all(axis="columns").to_numpy()
@@ -142,9 +185,9 @@ def _edge_flows(edges: StopEdges, counts: Counts) -> tuple[Floats, Ints]:
     entries = pd.Series(row[local][widest_first], index=edge[local][widest_first])
     finest = entries[~entries.index.duplicated(keep="last")]
     owner[finest.index] = finest.to_numpy()
-    service = np.maximum(edges.service, 1e-6)  # A last resort has riders, but no vehicle.
-    a_vehicle = counts.observed / np.maximum(counts.matrix @ service, 1e-9)
-    return np.append(a_vehicle, np.nan)[owner] * service, owner
+    weight = np.maximum(weight, 1e-6)  # A last resort has riders, but no vehicle.
+    factor = counts.observed / np.maximum(counts.matrix @ weight, 1e-9)
+    return np.append(factor, np.nan)[owner] * weight, owner
 
 
 def _load_changes(edges: StopEdges, load: Floats, owner: Ints) -> Floats:

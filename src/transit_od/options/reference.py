@@ -4,7 +4,10 @@ from dataclasses import dataclass
 from numbers import Real
 
 from transit_od.errors import InputError
-from transit_od.options.fields import option, require_choice
+from transit_od.options.fields import option, require_choice, require_number
+
+MOST_TRANSFER_RATE = 0.65
+"""A journey from counts has at most three rides, of which two are changes."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +32,12 @@ class ReferenceOptions(SeedingOptions):
         "none with --bounds, --preset paper or another --method.",
         metavar="auto|N|none",
     )
+    transfer_rate: float | None = option(
+        None,
+        "Without a reference: the share of boardings that are changes of vehicle. By default what "
+        "the counts tell, or else an assumption that the run states.",
+        metavar="SHARE",
+    )
 
     def __post_init__(self) -> None:
         sample = self.reference_sample
@@ -37,4 +46,6 @@ class ReferenceOptions(SeedingOptions):
             raise InputError(
                 f"--reference-sample is {sample!r}. Give a number of interviews, auto or none."
             )
+        if self.transfer_rate is not None:
+            require_number("transfer_rate", self.transfer_rate, high=MOST_TRANSFER_RATE)
         require_choice("seed_places", self.seed_places, (True, False))

@@ -52,17 +52,19 @@ class Routed:
         return Routed(problem, self.cells, best_routes, self.pairs.assign(share=share))
 
 
+def one_pair_a_cell(settings: Settings) -> bool:
+    """Tell whether the options ask for the exact solvers, which cannot take many pairs a cell."""
+    model = settings.model
+    exact = model.hard_counts or model.epsilon == "search" or model.objective != "graded"
+    return exact or bool(settings.method.preset) or model.solver not in ("auto", "decomposition")
+
+
 def pairs_of(
     cells: pd.DataFrame, state: RouteChoiceState, fitted: Counts | None, settings: Settings
 ) -> pd.DataFrame:
-    """Return the pairs that stand for the cells: zones are spread over their stops.
-
-    The exact solvers cannot take so many pairs, so the paper's model keeps the zones' centres.
-    """
-    model, network, places = settings.model, state.network, state.network.places
-    exact = model.hard_counts or model.epsilon == "search" or model.objective != "graded"
-    exact |= settings.method.preset is not None or model.solver not in ("auto", "decomposition")
-    if network.zones is None or exact or state.by_centres:
+    """Return the pairs that stand for the cells: zones are spread over their stops."""
+    network, places = state.network, state.network.places
+    if network.zones is None or one_pair_a_cell(settings) or state.by_centres:
         return whole_cells(cells, places)
     with timed("matrix", "Spreading zones over their stops"):
         trips = cells.get("prior", cells["reference"]).to_numpy(float)
@@ -84,14 +86,20 @@ def trips_of(pairs: pd.DataFrame, cells: pd.DataFrame, state: RouteChoiceState) 
 def stop_shares(routed: Routed, demand: Floats, places: pd.DataFrame) -> pd.DataFrame | None:
     """Return the table of each cell's pairs of stops, if any cell is spread."""
     problem, pairs = routed.problem, routed.pairs
-    if problem.share is None or not pairs["spread"].any():
+    zones = places.loc[places["kind"] == "zone", "origin_node"]
+    if problem.share is None or not routed.cells["origin_node"].isin(zones).any():
         return None
     demand = demand + 1e-12 * problem.share
     table = routed.cells[ENDS].iloc[pairs["cell"]].reset_index(drop=True)
     for name, end in zip(STORED_ENDS, ENDS, strict=True):
         table[name] = places["place"].array.take(pairs[end].to_numpy())
     table["share"] = demand / problem.by_cell(demand)[problem.cell]
-    return table.assign(**{name: pairs[name].to_numpy() for name in ("access_min", "cost_min")})
+    table = table.assign(**{name: pairs[name].to_numpy() for name in ("access_min", "cost_min")})
+    if pairs["spread"].any():
+        return table
+    # Journeys from counters have a pair for each path.
+    sums = {"share": "sum", "access_min": "first", "cost_min": "first"}
+    return table.groupby([*ENDS, *STORED_ENDS], as_index=False, sort=False).agg(sums)
 
 
 def assign_cells(
@@ -103,8 +111,9 @@ def assign_cells(
     threads: int = 1,
     *,
     detours: bool,
+    paths: Strategies | None = None,
 ) -> Routed:
-    """Find the routes of the pairs that stand for the cells."""
+    """Find the routes of the pairs that stand for the cells, or hold them to their ``paths``."""
     network, options, offsets = state.network, state.options, state.offsets
     graph, kind = network.graph, network.edges["kind"]
     boards, walks = ((kind == name).to_numpy() for name in ("board", "walk"))
@@ -133,7 +142,7 @@ def assign_cells(
     stranded = (cells["status"] == "") & (number < 0)
     _check_reach(notes, cells, cells[stranded], len(rows))
     status = cells["status"].mask(stranded, "unreachable").mask(number >= 0, "")
-    spread, share = pairs["spread"].any(), pairs["share"].to_numpy()
+    spread, share = pairs["spread"].any() or paths is not None, pairs["share"].to_numpy()
 
     def column(name: str, kind: type) -> Any:
         return cells[name].to_numpy(kind)[rows[cell]] if name in cells.columns else None
@@ -157,7 +166,9 @@ def assign_cells(
         cell=cell if spread else None,
         share=share if spread else None,
     )
-    chosen = problem if offsets is None else replace(problem, routes=with_offsets(routes, offsets))
+    if paths is None and offsets is not None:
+        paths = with_offsets(routes, offsets)
+    chosen = problem if paths is None else replace(problem, routes=paths)
     zones = network.places.loc[network.places["kind"] == "zone", "origin_node"]
     within = spread & (status == "same_place") & cells["origin_node"].isin(zones)
     cells = cells.assign(pair=number, status=status, within_zone=within)

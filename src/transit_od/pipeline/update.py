@@ -3,11 +3,14 @@
 from dataclasses import replace
 from functools import partial
 
+import pandas as pd
+
 from transit_od.adapters.matrices import read_frozen
 from transit_od.counts.context import Unsaid
 from transit_od.counts.plausible import check_growth
 from transit_od.network.model import Network
 from transit_od.notes import Notes
+from transit_od.oda.problem import Counts
 from transit_od.options.commands import Settings
 from transit_od.pipeline.counts import read_observations
 from transit_od.pipeline.findings import Findings
@@ -16,7 +19,7 @@ from transit_od.pipeline.journeys_in_time import of_the_windows_journeys
 from transit_od.pipeline.layers import describe_on_network, map_layers
 from transit_od.pipeline.matrix import read_trips, read_truth
 from transit_od.pipeline.outcome import judged, without_uncrossed
-from transit_od.pipeline.reference import starting_cells
+from transit_od.pipeline.reference import Reference, learned_rides, starting_cells
 from transit_od.pipeline.route_choice import carried, learned, learns, route_choice_table
 from transit_od.pipeline.routing import assign_cells, pairs_of, stop_shares, trips_of
 from transit_od.pipeline.trust import OnNetwork
@@ -38,19 +41,28 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     matrix, frozen = None, read_frozen(settings.matrices, notes)
     if inputs.reference is not None:
         matrix = read_trips(inputs.reference, network, settings.matrices, settings.counts, notes)
-    start = partial(starting_cells, matrix, frozen, network)
-    reference = start(counts, settings, notes, counted.vehicles)
-    pairs = pairs_of(reference.cells, state, counts, settings)
+    rides = learned_rides(counted.vehicles, network)
+
+    def start(counts: Counts, notes: Notes) -> tuple[Reference, pd.DataFrame]:
+        found = starting_cells(matrix, frozen, network, counts, settings, notes, rides)
+        given = found.pairs
+        return found, pairs_of(found.cells, state, counts, settings) if given is None else given
+
+    # A matrix that is made from the counts is made again if they move, and speaks only once.
+    said = notes if matrix is not None else Unsaid()
+    reference, pairs = start(counts, said)
     if not model.hard_counts:
         first = partial(assign_cells, reference.cells, pairs, state, counts, Unsaid(), threads)
         by_clock = observations
         observations = of_the_windows_journeys(
-            by_clock, network, lambda: first(detours=False).problem, notes
+            by_clock, network, lambda: first(detours=False, paths=reference.routes).problem, notes
         )
         counts = observations.fitted
         if matrix is None and observations is not by_clock:
-            reference = start(counts, settings, notes, counted.vehicles)
-            pairs = pairs_of(reference.cells, state, counts, settings)
+            said = Unsaid()
+            reference, pairs = start(counts, said)
+    for warning in said.warnings if matrix is None else ():
+        notes.warn(warning)
     cells = reference.cells
     # A synthetic reference was made to fit on the network as it is, and can teach nothing.
     if learns(settings) and not reference.synthetic:
@@ -58,7 +70,16 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
         network = state.network
         observations = replace(observations, counts=observations.counts.over(len(network.edges)))
     detours = settings.method.method == "oda" and model.epsilon != 0
-    routed = assign_cells(cells, pairs, state, observations.fitted, notes, threads, detours=detours)
+    routed = assign_cells(
+        cells,
+        pairs,
+        state,
+        observations.fitted,
+        notes,
+        threads,
+        detours=detours,
+        paths=reference.routes,
+    )
     place = OnNetwork(network, routed.best_routes, state.options.assignment, pairs["spread"].any())
     fit = fit_counts(routed.problem, settings, notes, place)
     drawn = routed.problem

@@ -115,7 +115,8 @@ class Lines:
 
 def _next_lines(network: Network, line_ids: pd.Index) -> dict[int, tuple[int, float]]:
     """Return the line that half or more of each line's trips go on as, and the layover."""
-    links = network.continuations.groupby(["line_id", "next_line_id"])["layover_min"]
+    links = network.continuations[network.continuations["end_to_start"]]
+    links = links.groupby(["line_id", "next_line_id"])["layover_min"]
     links = links.agg(["size", "mean"]).reset_index().sort_values("size", kind="stable")
     trips = network.visits.groupby("line_id")["trip_id"].nunique()
     links = links[2 * links["size"].to_numpy() >= trips[links["line_id"]].to_numpy()]
