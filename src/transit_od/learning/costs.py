@@ -45,9 +45,10 @@ class Costs:
         return max(self.options.walk_radius, self.longest_walk_m)
 
 
-def modes_of(network: Network) -> list[str]:
-    """Return the mode of each row of ``network.routes``."""
-    types = pd.to_numeric(network.routes["route_type"]).fillna(-1).astype(int)
+def modes_of(source: Network | pd.DataFrame) -> list[str]:
+    """Return the mode of each of a network's routes, or of each row of a table of routes."""
+    routes = source.routes if isinstance(source, Network) else source
+    types = pd.to_numeric(routes["route_type"]).fillna(-1).astype(int)
     return [_MODES.get(kind) or _EXTENDED_MODES.get(kind // 100, "other") for kind in types]
 
 

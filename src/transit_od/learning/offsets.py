@@ -71,24 +71,77 @@ def fit_offsets(
     return table.assign(value=dual.maximise(matrix @ guess / np.bincount(row), limits, done).x)
 
 
-def offsets_on(network: Network, table: pd.DataFrame, threads: int = 1) -> tuple[Floats, Bools]:
+def offsets_on(
+    network: Network,
+    table: pd.DataFrame,
+    earlier: pd.DataFrame,
+    models: pd.DataFrame,
+    threads: int = 1,
+) -> tuple[Floats, Bools]:
     """Return each edge's utility offset, and which segments the table knows.
 
-    Offsets mean something only against one another. So a new segment gets what the old ways between
-    its stops have, and a new boarding or alighting the mean of those at its stop.
+    An edge is looked up under the route of its line's model among the ``earlier`` segments, as
+    ``likeness.model_lines`` gives it. Offsets mean something only against one another. So a new
+    segment gets what the model, or else the other old ways, have between its stops, and a new
+    boarding or alighting the mean of those at its stop.
     """
-    keys = edge_keys(network)
+    segments, names = network.segments, ["route_id", "direction_id"]
+    model = models.reindex(segments["line_id"]).set_axis(segments.index)
+    modelled = model["line_id"].notna()
+    alias = segments.assign(**{n: model[n].where(modelled, segments[n]) for n in names})
+    keys = edge_keys(replace(network, segments=alias))
     value = pd.Series(keys.merge(table, "left", KEY)["value"].to_numpy(float), keys.index)
-    known = value.loc[: len(network.segments) - 1].notna().to_numpy()
-    segment = network.edges["segment"].to_numpy()
-    on_new = pd.Series(~np.append(known, True)[segment[keys.index]], keys.index) & value.isna()
     rides = keys["kind"] == "ride"
-    at_stop = value.fillna(0.0).mask(on_new).groupby([keys["kind"], keys["stop_id"]])
-    value = value.mask(on_new & ~rides, at_stop.transform("mean")).fillna(0.0)
-    offsets = np.bincount(keys.index, value, len(segment)).astype(float)
-    if known.any() and not known.all():
-        offsets[np.flatnonzero(~known)] = _along_old_ways(network, known, offsets, threads)
+    known = value[rides].notna().to_numpy()
+    if not known.all():
+        value[rides] = _along_models(segments, value[rides].to_numpy(), model, earlier, table)
+    found = value[rides].notna().to_numpy()
+    segment = network.edges["segment"].to_numpy()[keys.index]
+    # The table leaves out a boarding or alighting without an offset, where its route had one.
+    called = keys[[*names, "stop_id"]].merge(_stops_of(table), "left", indicator=True)["_merge"]
+    is_new = value.isna() & (segment >= 0) & (called != "both").to_numpy()
+    at_stop = value.fillna(0.0).mask(is_new).groupby([keys["kind"], keys["stop_id"]])
+    value = value.mask(is_new & ~rides, at_stop.transform("mean")).fillna(0.0)
+    offsets = np.bincount(keys.index, value, len(network.edges)).astype(float)
+    if found.any() and not found.all():
+        offsets[np.flatnonzero(~found)] = _along_old_ways(network, found, offsets, threads)
     return offsets, known
+
+
+def _stops_of(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the stops of each route and direction that a table of offsets knows."""
+    rides = table.loc[table["kind"] == "ride", KEY[1:]]
+    both = pd.concat([rides, rides.assign(stop_id=rides["to_stop_id"])])
+    return both.drop(columns="to_stop_id").drop_duplicates()
+
+
+def _along_models(
+    segments: pd.DataFrame,
+    value: Floats,
+    model: pd.DataFrame,
+    earlier: pd.DataFrame,
+    table: pd.DataFrame,
+) -> Floats:
+    """Fill in the offsets of new segments that leave their model's line and join it again."""
+    old = earlier.rename(columns={"from_stop_id": "stop_id"}).assign(kind="ride")
+    old = old[["line_id", *KEY]].astype("string").merge(table, "left", KEY)
+    value, lines = value.copy(), old.groupby("line_id")
+    lacking = segments["line_id"][np.isnan(value) & model["line_id"].notna()]
+    starts, ends = (segments[end].to_numpy(object) for end in ("from_stop_id", "to_stop_id"))
+    for rows in (segments.groupby("line_id").indices[line] for line in lacking.unique()):
+        own = lines.get_group(model["line_id"].iloc[rows[0]])
+        stops, along = [*own["stop_id"][:1], *own["to_stop_id"]], own["value"].fillna(0).to_numpy()
+        left_at, since = None, []
+        for row in rows:
+            if not since:
+                left_at = stops.index(starts[row]) if starts[row] in stops else None
+            since += [row] if left_at is not None else []
+            if left_at is not None and ends[row] in stops[left_at + 1 :]:
+                total = along[left_at : stops.index(ends[row], left_at + 1)].sum()
+                if new := [at for at in since if np.isnan(value[at])]:
+                    value[new] = (total - np.nansum(value[since])) / len(new)
+                since = []
+    return value
 
 
 def _along_old_ways(network: Network, known: Bools, offsets: Floats, threads: int) -> Floats:

@@ -61,8 +61,8 @@ class MatchCounts(CountOptions, CountInputs, BuildNetwork): ...
 
 @dataclass(frozen=True)
 class Assign(
-    RouteOptions, SeedingOptions, MatrixOptions, MatrixOutputs, FlowOutputs, DemandInputs,
-    ResponseOptions, CrowdingOptions, BuildNetwork,
+    RouteOptions, SeedingOptions, MatrixOptions, CountOptions, MatrixOutputs, FlowOutputs,
+    DemandInputs, ResponseOptions, CrowdingOptions, BuildNetwork,
 ): ...  # fmt: skip
 
 

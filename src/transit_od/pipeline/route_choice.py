@@ -11,6 +11,7 @@ from transit_od.arrays import Bools, Floats
 from transit_od.errors import InputError
 from transit_od.learning.costs import Costs, priced
 from transit_od.learning.learn import LEARNED, Learned, learn_costs
+from transit_od.learning.likeness import model_lines, route_weights
 from transit_od.learning.misfit import Trips
 from transit_od.learning.offsets import fit_offsets, offsets_on
 from transit_od.learning.route_choice import RouteChoice
@@ -19,6 +20,7 @@ from transit_od.notes import Notes
 from transit_od.oda.problem import Counts, Problem
 from transit_od.options.commands import Settings
 from transit_od.options.model import AssignmentOptions
+from transit_od.outputs.tables import KEYS, check_tables, damaged
 from transit_od.pipeline.fit import Fit
 from transit_od.progress import timed
 from transit_od.result import Result, open_result
@@ -85,14 +87,22 @@ def carried(network: Network, settings: Settings, notes: Notes) -> RouteChoiceSt
     given = {name: value for name, value in settings.values().items() if name in settings.given}
     with timed("network", "Carrying the route choice over"):
         earlier = _stored(options.route_choice)
-        stored = _with_feed_name(earlier.route_choice, network)
-        choice = RouteChoice.of(stored).overridden(given)
+        stored, segments, routes = _with_feed_name(earlier, network)
+        try:
+            choice = RouteChoice.of(stored)
+        except ValueError as fault:
+            raise damaged(
+                _folder(options.route_choice) / "route_choice.parquet", str(fault)
+            ) from None
+        models = model_lines(network, segments, routes)
+        weights = route_weights(network, models, dict(choice.costs.routes))
+        choice = replace(choice, costs=replace(choice.costs, routes=weights)).overridden(given)
         network = priced(network, choice.costs)
-        offsets, known = offsets_on(network, choice.offsets, settings.threads)
+        offsets, known = offsets_on(network, choice.offsets, segments, models, settings.threads)
     if not known.any():
         notes.warn(
             "--route-choice knows no segment of this network, so only its general costs are "
-            "carried over. Check that both feeds have the same route_id, direction_id and stop_id."
+            "carried over. Check that both feeds have the same stop_id."
         )
     options = replace(options, assignment=choice.assignment, detour=choice.detour)
     state = RouteChoiceState(network, Learned(choice.costs), options, offsets, known)
@@ -130,21 +140,43 @@ def route_choice_table(state: RouteChoiceState, best_routes: Problem, fit: Fit) 
     return RouteChoice(state.learned.costs, options.assignment, options.detour, offsets).table()
 
 
-def _with_feed_name(table: pd.DataFrame, network: Network) -> pd.DataFrame:
-    """Spell the ids of one feed as a network of several does, as when a plan adds a feed."""
+def _with_feed_name(earlier: Any, network: Network) -> list[pd.DataFrame]:
+    """Return a result's route choice, segments and routes, with ids as this network spells them.
+
+    A network of several feeds, as when a plan adds one, puts the feed's name before each id.
+    """
+    table = earlier.route_choice
     known = {"route_id": network.routes["route_id"], "stop_id": network.stops["stop_id"]}
 
     def found(mark: str) -> int:
         return sum((mark + table[column]).isin(ids).sum() for column, ids in known.items())
 
     mark = max(["", *(f"{name}:" for name in network.feed_names)], key=found)
-    return table.assign(**{column: mark + table[column] for column in (*known, "to_stop_id")})
+    ids = [*known, "from_stop_id", "to_stop_id"]
+    return [
+        own.assign(**{column: mark + own[column] for column in own.columns.intersection(ids)})
+        for own in (table, earlier.segments, earlier.routes)
+    ]
+
+
+def check_unedited(result: Result, name: str) -> None:
+    """Refuse a result in memory whose tables no longer fit together, as opening a folder does."""
+    tables = {key: table for key in KEYS if (table := getattr(result, key, None)) is not None}
+    for key in (key for key in result.summary["tables"] if key in KEYS and key not in tables):
+        raise damaged(Path(name, f"{key}.parquet"), "is missing")
+    check_tables(tables, result.summary["command"], Path(name))
+
+
+def _folder(source: Any) -> Path:
+    return Path("The result" if isinstance(source, Result) else source)
 
 
 def _stored(source: Any) -> Result:
     if not isinstance(source, Result | str | Path):
         raise InputError("--route-choice takes the result of an update, or its output folder.")
     result = source if isinstance(source, Result) else open_result(source)
+    if result is source:
+        check_unedited(result, "The result")
     if result.route_choice is not None:
         return result
     name, command = "The result" if result is source else source, result.summary["command"]
