@@ -97,7 +97,9 @@ def made_up_result(*, lines=LINES, counts=COUNTS, cells=CELLS, **summary):
     counts, table = counts_table(counts), segments(lines)
     totals = {"before": 50.0, "after": 100.0}
     stops = {"stop_id": list(STOPS), "stop_name": [name for name, _, _ in STOPS.values()]}
-    stops |= {f"{m}_{s}": n for m in ("boardings", "alightings") for s, n in totals.items()}
+    stops |= {
+        f"{m}_{s}": n for m in ("boardings", "alightings", "transfers") for s, n in totals.items()
+    }
     routes = {"route_id": ["1", "2"], "route_short_name": ["1", None]}
     routes |= {"route_long_name": ["High Street", "<i>Ring</i>"]}
     for measure in ("boardings", "peak_load", "passenger_km"):
@@ -113,7 +115,9 @@ def made_up_result(*, lines=LINES, counts=COUNTS, cells=CELLS, **summary):
         route_segments=route_segments(table, counts),
         routes=pd.DataFrame(routes),
         zones=None,
-        next_counts=None,
+        **dict.fromkeys(
+            ("places", "rides", "transfers", "district_od", "trip_ends", "next_counts")
+        ),
         shifts=pd.DataFrame([{**shift, "proportion_before": 0.5, "proportion_after": 0.25}]),
         summary={
             "date": "2024-03-06",

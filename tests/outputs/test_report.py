@@ -98,7 +98,7 @@ def test_the_map_is_in_metres_even_across_the_date_line():
             lambda xy: np.column_stack([(xy[:, 0] + 360 - 1.5 * KM) % 360 - 180, xy[:, 1]]),
         )
     network = data_of(result)["network"]
-    assert np.diff(network["stops"]["x"][:4]).tolist() == [1000, 1000, 1000]
+    assert np.diff(network["places"]["x"][:4]).tolist() == [1000, 1000, 1000]
     assert network["links"]["path"][0][2:] == [1000, 0]
 
 
@@ -106,7 +106,7 @@ def test_zones_are_outlined_if_they_have_a_shape():
     result = made_up_result()
     shapes = [shapely.box(0, 0, KM, KM), shapely.Point(0, 0)]
     result.zones = gpd.GeoDataFrame({"zone_id": ["A", "far"]}, geometry=shapes, crs=4326)
-    (outline,) = data_of(result)["network"]["zones"]
+    (outline,), () = data_of(result)["network"]["places"]["outlines"]
     assert sum(map(abs, outline[2:])) == 4000
     assert "Zone A → Castle" in render_report(result)
 

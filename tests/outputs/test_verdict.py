@@ -24,7 +24,7 @@ def judge(rows=GOOD, cells=STEADY, limits=None, **summary):
     result = made_up_result(counts=rows, cells=cells, **{"repairs": [], **summary})
     found = evidence(result, limits or ReportOptions())
     result.summary["evidence"] = found
-    assert f"<h1>{found['verdict'][0]}</h1>" in render_report(result)
+    assert f'"lead">{found["verdict"][0]}</p>' in render_report(result)
     return found["verdict"], " ".join(found["cautions"])
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from transit_od.outputs.files import parquet_bytes, tidy
 from transit_od.outputs.folder import SUMMARY, writing
+from transit_od.outputs.report import render_batch_report
 from transit_od.outputs.summary import to_json
 
 INDEX, RIDERSHIP, REPORT = "index.parquet", "ridership.parquet", "report.html"
@@ -44,6 +45,7 @@ def write_dataset(out: Path, summary: dict[str, Any], ridership: pd.DataFrame) -
         synthetic = bool(index["synthetic_reference"].any())
         (folder / INDEX).write_bytes(parquet_bytes(index, synthetic))
         (folder / RIDERSHIP).write_bytes(parquet_bytes(ridership, synthetic))
+        (folder / REPORT).write_text(render_batch_report(summary, ridership), encoding="utf-8")
         (folder / SUMMARY).write_text(to_json(summary), encoding="utf-8")
     index.attrs["out"] = str(out)
     return index

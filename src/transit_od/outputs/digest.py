@@ -13,6 +13,7 @@ _COSTS = {
     "wait_weight": "a minute's wait {:.2f}",
     "walk_weight": "a minute's walk {:.2f}",
 }
+_TRANSFERS = {"given": " (given)", "counts": " (from the counts)", "assumed": " (assumed)"}
 _NAMED = 3
 
 
@@ -51,24 +52,42 @@ def _sizes(sizes: Mapping[str, int]) -> str:
 def _network(summary: Summary) -> Lines:
     if "network" in summary:
         sizes = {name: size for name, size in summary["network"].items() if name != "edges"}
-        yield "Service", f"{summary['date']}, {summary['window']}"
+        yield "Service", ", ".join(filter(None, (summary["date"], summary["window"])))
         yield "Network", _sizes(sizes)
+    for change in summary.get("plan") or ():
+        yield "Plan", change
+    if periods := summary.get("periods"):
+        yield (
+            "Periods",
+            "; ".join(f"{part['window']}: {part['trips']:,.0f} trips" for part in periods),
+        )
     if "instance" in summary:
         yield "Instance", _sizes(summary["instance"])
 
 
 def _trips(summary: Summary) -> Lines:
+    synthetic = summary.get("synthetic_reference")
     if trips := summary.get("trips"):
-        pairs = plural(trips["pairs"], "pair")
-        if "boardings" in trips:
-            text = (
-                f"{trips['estimate']:,.0f} in {pairs}, making {trips['boardings']:,.0f} boardings"
-            )
-        else:
-            text = f"{trips['reference']:,.0f} before, {trips['estimate']:,.0f} after, in {pairs}"
+        text = f"{trips['estimate']:,.0f} in {plural(trips['pairs'], 'pair')}"
+        if "status" in summary and not synthetic:
+            text += f", from {trips['reference']:,.0f} before"
         stranded = f"; {trips['unreachable']:,.0f} have no route" if trips["unreachable"] else ""
-        yield "Trips", text + stranded
-    if summary.get("synthetic_reference"):
+        yield "Journeys", text + stranded
+        totals = {**trips, **summary.get("evidence", {}).get("ridership", {})}
+        if boardings := totals.get("boardings"):
+            text = f"{boardings:,.0f}"
+            if "transfers" in totals:
+                text += f", of which {percent(totals['transfers'] / boardings)} are transfers"
+            source = (summary.get("from_counts") or {}).get("transfer_rate_source")
+            yield "Boardings", text + _TRANSFERS.get(source or "", "")
+    if response := summary.get("response"):
+        gained, lost = response["riders_gained"], response["riders_lost"]
+        yield "Response", f"{gained:,.0f} journeys gained, {lost:,.0f} lost"
+    if crowding := summary.get("crowding"):
+        full = f"{plural(crowding['overloaded_segments'], 'segment')} over capacity"
+        fullest = f"the fullest at {percent(crowding['largest_load_factor'])}"
+        yield "Crowding", f"{full}, {fullest}; gap {percent(crowding['gap'])}"
+    if synthetic:
         yield "Reference", "SYNTHETIC: modelled from counts, not observed"
 
 

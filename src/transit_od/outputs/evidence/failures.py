@@ -78,7 +78,7 @@ def _places(result: Tables, options: ReportOptions, names: Names) -> Figures:
         counts = counts.drop_duplicates("observation")
     table = pd.DataFrame({key: texts(counts, key) for key in (*_WHERE, "kind")}, dtype=object)
     table["route_id"] = table["route_id"].where(table["stop_id"] == "", "")
-    zones = _zone_of_stops(result)
+    zones = zone_of_stops(result)
     place = zones or _station_of_stops(result)
     table["stop_id"] = [place.get(stop, stop) for stop in table["stop_id"]]
     table = table.assign(observed=floats(counts, "observed"), after=floats(counts, "after"))
@@ -92,10 +92,11 @@ def _places(result: Tables, options: ReportOptions, names: Names) -> Figures:
     rows = np.flatnonzero(far & (score > options.report_geh))
     worst = places.iloc[rows[np.argsort(-score[rows], kind="stable")[:LARGEST]]]
     named = names.counts(worst.assign(stop_id=worst["stop_id"].map(names.place)))
+    worst = worst.assign(name=named, place=worst["stop_id"])
     return {
         "size": len(places.iloc[rows].drop_duplicates(_WHERE)),
         "share": ratio(observed[rows].sum(), observed.sum()),
-        "worst": worst[["observed", "after"]].assign(name=named).to_dict("records"),
+        "worst": worst[["name", "place", "route_id", "observed", "after"]].to_dict("records"),
     }
 
 
@@ -134,7 +135,7 @@ def _uncounted_in_zones(places: pd.DataFrame, result: Tables, zones: dict[str, s
     return np.maximum(whole - floats(places, "after"), 0.0)
 
 
-def _zone_of_stops(result: Tables) -> dict[str, str]:
+def zone_of_stops(result: Tables) -> dict[str, str]:
     """Return each stop's nearest zone, if the matrix is between zones."""
     stops, zones = result.stops, result.zones
     if zones is None or not zones["zone_id"].isin(result.od["origin"]).any():

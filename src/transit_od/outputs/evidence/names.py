@@ -6,13 +6,16 @@ import pandas as pd
 
 from transit_od.outputs.evidence.tables import Tables, texts
 
+ZONE_NAMES = ("zone_name", "name", "label", "title")
+"""Columns of the zones' file that may name them, best first. Else any that ends in "name"."""
+
 
 class Names:
     """Looks up names in a result. Whatever has no name goes by its id."""
 
     def __init__(self, result: Tables) -> None:
         self._result = result
-        self._zones = set() if result.zones is None else set(texts(result.zones, "zone_id"))
+        self._zones = _zone_names(result.zones)
         self._stops = _lookup(result.stops, "stop_id", "stop_name")
         self._uses = Counter(self._stops.values())
         self._short = _lookup(result.routes, "route_id", "route_short_name")
@@ -22,11 +25,16 @@ class Names:
         return self._stops.get(stop_id, stop_id)
 
     def place(self, place: str) -> str:
-        """Name an end of a trip, with its id if other stops share the name."""
-        if place in self._zones:
-            return f"Zone {place}"
-        name = self.stop(place)
-        return f"{name} ({place})" if self._uses[name] > 1 else name
+        """Name an end of a trip: a zone, a station or a stop."""
+        if place not in self._zones:
+            return self.one_stop(place)
+        name = self._zones[place]
+        return f"{name} (zone {place})" if name and name != place else f"Zone {place}"
+
+    def one_stop(self, stop_id: str) -> str:
+        """Name a stop, with its id if another shares the name, as across a street."""
+        name = self.stop(stop_id)
+        return f"{name} ({stop_id})" if self._uses[name] > 1 else name
 
     def route(self, route_id: str) -> str:
         return self._short.get(route_id) or self._long.get(route_id, route_id)
@@ -68,11 +76,18 @@ class Names:
             return f"Segment {segment}"
         parts = [
             (kind or "load").capitalize(),
-            " → ".join(self.stop(end) for end in (stop, to) if end),
+            f"{self.stop(stop)} → {self.stop(to)}" if to else self.one_stop(stop),
             route and f"route {self.route(route)}",
             direction and not to and f"direction {direction}",
         ]
         return ", ".join(part for part in parts if isinstance(part, str) and part)
+
+
+def _zone_names(zones: pd.DataFrame | None) -> dict[str, str]:
+    if zones is None:
+        return {}
+    columns = [*ZONE_NAMES, *(column for column in zones if column.endswith("name"))]
+    return dict(_rows(zones, ("zone_id", next((c for c in columns if c in zones), ""))))
 
 
 def _rows(table: pd.DataFrame, columns: tuple[str, ...]) -> list[tuple[str, ...]]:

@@ -27,6 +27,11 @@ class Tables(Protocol):
     route_segments: Any
     routes: Any
     zones: Any
+    places: Any
+    rides: Any
+    transfers: Any
+    district_od: Any
+    trip_ends: Any
     shifts: Any
     next_counts: Any
     summary: dict[str, Any]

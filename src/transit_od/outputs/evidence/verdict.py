@@ -5,12 +5,18 @@ from typing import Any, NamedTuple
 
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence.failures import failure_warnings
-from transit_od.outputs.evidence.measures import Figures
+from transit_od.outputs.evidence.measures import Figures, ratio
 from transit_od.wording import fixed, percent, plural, riders
 
 CLEAR_CHANGE = 0.05
 """An error must change by this share of itself to be called better or worse."""
 FEW_WITHHELD = 20
+TRANSFER_SOURCES = {
+    "given": "That share was given, not measured.",
+    "counts": "That share is estimated from the counts.",
+    "assumed": "That share is an assumption: the counts do not tell it.",
+}
+"""What is said of a matrix from counts alone, by how its share of changes was known."""
 
 
 class Sentence(NamedTuple):
@@ -25,15 +31,125 @@ def verdict(figures: Figures, summary: dict[str, Any], options: ReportOptions) -
     fitted, withheld = figures["fit"]["fitted"], figures["fit"]["withheld"]
     synthetic = bool(summary.get("synthetic_reference"))
     failures = list(failure_warnings(figures["failures"]))
+    failed = _failed(figures["failures"], summary)
+    headline = _headline(fitted, withheld, synthetic, failed, options)
+    if biased := _biased_sources(summary):
+        text = f"{headline.text} {plural(len(biased), 'source')} of counts ran high or low."
+        headline = Sentence(text, True)
     return [
-        _headline(fitted, withheld, synthetic, _failed(figures["failures"], summary), options),
+        headline,
+        *_on_counters(summary),
         *(Sentence(text, True) for text in failures),
         *_on_routes(figures["failures"]["routes"]),
         *_on_fit(fitted, withheld, options),
         *_on_change(figures["change"], summary, options),
+        *_on_transfers(figures["ridership"], summary),
         *_on_unseen(figures["unseen"], options),
         *_on_run(summary | {"warnings": {*summary.get("warnings", ()), *failures}}),
     ]
+
+
+def overview(figures: Figures, summary: dict[str, Any], options: ReportOptions) -> Figures:
+    """Say how far the result can be trusted, to a reader who knows none of the field's terms.
+
+    Returns
+    -------
+    dict
+        ``standing`` (a few words), ``sound`` (whether they are good news) and ``points``.
+    """
+    fitted, withheld = figures["fit"]["fitted"], figures["fit"]["withheld"]
+    synthetic, failures = summary.get("synthetic_reference"), figures["failures"]
+    if not fitted:
+        standing = "Not updated"
+    elif _failed(failures, summary):
+        standing = "Needs checking"
+    elif not withheld:
+        standing = "Use with care" if _poor(fitted, options) else "Not tested"
+    else:
+        doubted = _headline(fitted, withheld, bool(synthetic), "", options).caution
+        weak = withheld["counts"] < FEW_WITHHELD or _biased_sources(summary)
+        standing = "Use with care" if doubted or weak else "Passed its test"
+
+    def miss(scores: Figures, stage: str) -> str:
+        size = f"{riders(scores[stage]['rmse'])} riders"
+        share = ratio(scores[stage]["rmse"], scores["mean_observed"])
+        return size if share is None else f"{size} ({percent(share)} of the average count)"
+
+    if withheld:
+        text = f"As a test, {plural(withheld['counts'], 'passenger count')} were kept out of the "
+        text += f"calculation. The figures typically miss those by {miss(withheld, 'after')}"
+        old = f"; the old figures missed by {riders(withheld['before']['rmse'])}."
+        points = [text + ("." if synthetic else old)]
+    elif fitted:
+        points = [
+            f"The figures were made to match {plural(fitted['counts'], 'passenger count')}, and "
+            f"typically miss them by {miss(fitted, 'after')}. No count was kept back as a test."
+        ]
+    else:
+        points = ["No passenger count could be used, so these are not new figures."]
+    if synthetic:
+        points.append(
+            "Who travels from where to where was not surveyed: it is worked out from counts."
+        )
+    troubles = {
+        "the counts at {} are far from the figures": ("place", failures["places"]["size"]),
+        "the counts on {} could not be matched": ("route", failures["routes"]["size"]),
+        "the journeys between {} of places changed beyond belief": (
+            "pair",
+            failures["cells"]["size"],
+        ),
+    }
+    if found := [text.format(plural(n, noun)) for text, (noun, n) in troubles.items() if n]:
+        points.append("; ".join(found).capitalize() + ".")
+    points += [sentence.text for sentence in _on_counters(summary)]
+    if (unseen := figures["unseen"]["uncounted"]["share"] or 0) > options.report_unseen:
+        points.append(f"{percent(unseen)} of the journeys pass no place where riders were counted.")
+    return {"standing": standing, "sound": standing == "Passed its test", "points": points}
+
+
+def level_in_words(level: float | None) -> str:
+    """Say how a source of counts runs, from what it counts over what is true."""
+    if level is None:
+        return "cannot be told"
+    off = f"{abs(level - 1):.0%}"
+    return "about right" if off == "0%" else f"{off} {'high' if level > 1 else 'low'}"
+
+
+def _biased_sources(summary: dict[str, Any]) -> list[Figures]:
+    sources = (summary.get("count_errors") or {}).get("sources", ())
+    return [s for s in sources if s["level"] is not None and abs(s["level"] - 1) >= CLEAR_CHANGE]
+
+
+def _set_aside(summary: dict[str, Any]) -> list[Figures]:
+    return (summary.get("count_errors") or {}).get("set_aside", [])
+
+
+def _on_counters(summary: dict[str, Any]) -> Iterator[Sentence]:
+    for source in _biased_sources(summary):
+        kind = "loads" if source["kind"] == "load" else source["kind"]
+        yield Sentence(
+            f"The {kind} in {source['source']} run {level_in_words(source['level'])} against the "
+            "other counts, and that was allowed for.",
+            True,
+        )
+    if faulty := _set_aside(summary):
+        size, worst = sum(item["counts"] for item in faulty), faulty[0]
+        yield Sentence(
+            f"{plural(size, 'count')} looked faulty, and had to be set aside. "
+            f"The worst is {worst['name']}: {riders(worst['counted'])} counted, where "
+            f"{riders(worst['expected'])} were expected.",
+            True,
+        )
+
+
+def _on_transfers(ridership: Figures, summary: dict[str, Any]) -> Iterator[Sentence]:
+    if ridership.get("boardings"):
+        source = (summary.get("from_counts") or {}).get("transfer_rate_source", "")
+        text = (
+            f"The {riders(ridership['journeys'])} journeys make {riders(ridership['boardings'])} "
+            f"boardings, of which {percent(ridership['transfer_share'])} are changes of vehicle. "
+        )
+        yield Sentence((text + TRANSFER_SOURCES.get(source, "")).strip(), source == "assumed")
 
 
 def _trend(scores: Figures, start: str = "before", end: str = "after") -> int:
@@ -58,6 +174,7 @@ def _failed(failures: Figures, summary: dict[str, Any]) -> str:
         ("counted place", "went unfitted"): failures["places"]["size"],
         ("route", "could not be fitted"): routes,
         ("count", "could not be fitted"): counts,
+        ("count", "had to be set aside"): sum(item["counts"] for item in _set_aside(summary)),
     }
     return " and ".join(f"{plural(n, noun)} {verb}" for (noun, verb), n in sizes.items() if n)
 
@@ -173,6 +290,7 @@ def _on_change(
             "counts and travel times. Who travels from where to where is modelled, not observed.",
             True,
         )
+        return  # Ridership did not grow from a guess.
     growth = f" ({percent(new / old - 1, signed=True)})" if old > 0 else ""
     text = f"Trips went from {riders(old)} to {riders(new)}{growth}."
     moved = change["scaled"]["cells"]["moved_share"]

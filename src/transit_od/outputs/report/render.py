@@ -8,8 +8,11 @@ from functools import cache
 from importlib.resources import files
 from pathlib import PureWindowsPath
 from typing import Any
+from urllib.parse import urlencode
 
 import jinja2
+import numpy as np
+import pandas as pd
 from markupsafe import Markup, escape
 
 from transit_od import wording
@@ -20,55 +23,85 @@ from transit_od.outputs.digest import carried_over, main_figures
 from transit_od.outputs.evidence import stored_evidence
 from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import STAGES, Tables
-from transit_od.outputs.report import marks
-from transit_od.outputs.report.payload import network_data, payload
-from transit_od.outputs.report.sketch import Sketch
+from transit_od.outputs.evidence.verdict import TRANSFER_SOURCES, level_in_words
+from transit_od.outputs.report import contents
+from transit_od.outputs.report.payload import Data, MapData, count_data, matrix_data
+from transit_od.outputs.report.sketch import sketches
 
 PACKAGE = "transit_od.outputs.report"
-STYLES = ("page.css", "charts.css", "sketch.css", "print.css")
-SCRIPTS = ("page.js", "scatter.js", "profile.js", "viewport.js", "mapdraw.js", "map.js", "start.js")
+SCRIPTS = (
+    *("page.js", "charts.js", "network.js", "describe.js", "route.js"),
+    *("layers.js", "paint.js", "map.js", "start.js"),
+)
 
 
 def render_report(result: Any) -> str:
-    """Return the report of an update or a comparison: one HTML document that loads nothing else."""
-    names = Names(result)
-    if "comparison" in result.summary:
-        sketch = Sketch.of(result)
-        values = {
-            "fates": FATES,
-            "sketch": sketch,
-            "journeys": marks.journeys(result, sketch, names),
-        }
-        return _page("compare.html.j2", result, {"network": network_data(result, names)}, values)
-    figures = stored_evidence(result)
-    data = {**payload(result, names), "band": figures["thresholds"]["report_band"]}
-    values = {"evidence": figures, "has_network": data["network"] is not None, "names": names}
-    return _page("page.html.j2", result, data, values | marks.ranges(result, names))
+    """Return the report of an update, a comparison or a combined day.
+
+    It is one HTML document that loads nothing else.
+    """
+    summary, names = result.summary, Names(result)
+    data: Data = {}
+    if "comparison" in summary:
+        kind, has_before = "compare", True
+        values = {"fates": FATES, **contents.journey_times(result)}
+    else:
+        # Ridership did not grow from a guess, nor from itself.
+        same = np.array_equal(result.od["reference"], result.od["estimate"])
+        kind = "combined" if summary.get("command") == "combine" else "update"
+        has_before = not summary.get("synthetic_reference") and (kind == "update" or not same)
+        values = contents.periods(result, names) if kind == "combined" else {}
+    if kind == "update":
+        evidence = stored_evidence(result)
+        values = {"evidence": evidence, **contents.checks(result, names)}
+        data["counts"] = count_data(result.counts, result, names)
+        data["matrix"] = matrix_data(result, names) if has_before else None
+        data["band"] = evidence["thresholds"]["report_band"]
+        data["next"] = values["next_counts"]
+    values |= contents.journeys(result, names)
+    if result.route_segments is not None:
+        routes = contents.routes_with_peaks(result)
+        pairs = list(_pairs_in([values, summary.get("comparison")]))
+        on_map = MapData(result, names, ("before", "after") if has_before else ("after",))
+        data["network"] = on_map.gather(routes, pairs)
+        values |= contents.ridership_tables(result, routes, names)
+    values |= {"names": names, "has_before": has_before, "network": data.get("network")}
+    return _page(kind, summary, data | {"has_before": has_before}, values)
 
 
-def _page(template: str, result: Tables, data: dict[str, Any], values: dict[str, Any]) -> str:
-    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
-    return _render(
-        template,
-        result,
-        record=_record(result.summary),
-        data=Markup(text.replace("<", "\\u003c")),
-        style=_inline(STYLES),
-        script=_inline(SCRIPTS),
-        **values,
-    )
+def render_batch_report(summary: dict[str, Any], ridership: pd.DataFrame) -> str:
+    """Return a batch's report, from its riders by scenario, date, window and route."""
+    return _page("batch", summary, {}, {"scenarios": contents.trends(summary, ridership)})
 
 
 def notebook_view(result: Tables) -> str:
     """Return a result's main figures, verdict, notes and maps as HTML, without scripts."""
-    figures = [line for line in main_figures(result.summary) if line[0] not in ("Notes", "Verdict")]
-    evidence = stored_evidence(result) if "status" in result.summary else None
-    evidence = evidence or result.summary.get("comparison")
-    maps = {"sureness": None, "next_counts": None} | marks.ranges(result, Names(result))
-    style = _inline(("sketch.css",))
+    summary = result.summary
+    figures = [line for line in main_figures(summary) if line[0] not in ("Notes", "Verdict")]
+    evidence = stored_evidence(result) if "status" in summary else summary.get("comparison")
+    return _render("notebook", summary, evidence=evidence, figures=figures, maps=sketches(result))
+
+
+def _page(template: str, summary: dict[str, Any], data: Data, values: Data) -> str:
+    text = json.dumps(data, ensure_ascii=False, allow_nan=False, separators=(",", ":"))
     return _render(
-        "notebook.html.j2", result, evidence=evidence, figures=figures, style=style, **maps
+        template,
+        summary,
+        record=_record(summary),
+        data=Markup(text.replace("<", "\\u003c")),
+        style=_inline(("page.css", "charts.css", "print.css")),
+        script=_inline(SCRIPTS if data else SCRIPTS[:1]),
+        **values,
     )
+
+
+def _pairs_in(value: Any) -> Iterator[Data]:
+    """Yield every record with an origin and a destination, so that the map can show any of them."""
+    if isinstance(value, dict) and {"origin", "destination"} <= value.keys():
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _pairs_in(item)
 
 
 def _record(summary: dict[str, Any]) -> dict[str, Any]:
@@ -90,9 +123,9 @@ def _record(summary: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _render(template: str, result: Tables, **values: Any) -> str:
-    page = _environment().get_template(template)
-    return page.render(summary=_without_folders(result.summary), stages=STAGES, **values)
+def _render(template: str, summary: dict[str, Any], **values: Any) -> str:
+    page = _environment().get_template(f"{template}.html.j2")
+    return page.render(summary=_without_folders(summary), **values)
 
 
 def _without_folders(summary: dict[str, Any]) -> dict[str, Any]:
@@ -129,9 +162,27 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     numbers = (wording.fixed, wording.riders, wording.percent, wording.plural)
-    for write in (*numbers, with_flags, spelled, carried_over, file_name, long_date, leaves):
-        environment.filters[write.__name__] = write
+    texts = (with_flags, spelled, carried_over, level_in_words, file_name, long_date, leaves)
+    environment.filters |= {write.__name__: write for write in (*numbers, *texts, growth)}
+    environment.globals |= {
+        "zip": zip,
+        "link": link,
+        "stages": STAGES,
+        "transfer_sources": TRANSFER_SOURCES,
+    }
     return environment
+
+
+def link(**choice: object) -> str:
+    """Return the address of a choice on the map, as ``static/start.js`` reads it."""
+    given = {key: value for key, value in choice.items() if value not in (None, "")}
+    return "#" + urlencode(given) if given else ""
+
+
+def growth(after: float | None, before: float | None) -> str:
+    """Write the change from one figure to another as a signed percentage."""
+    known = after is not None and before is not None and before > 0 and after >= 0
+    return wording.percent(after / before - 1 if known else None, signed=True)  # type: ignore[operator]
 
 
 def with_flags(sentence: str) -> Markup:

@@ -1,69 +1,56 @@
-"""Small maps that need no script: marks on a faint drawing of the network, as SVG."""
+"""Two small maps for a notebook, where no script runs: how sure, and where to count next."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import shapely
 
-from transit_od.arrays import Floats
+from transit_od.arrays import Ints
+from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import Tables
+from transit_od.outputs.report.contents import NEXT_COUNTS
 from transit_od.outputs.report.links import Plane, links
 
-WIDTH, TALLEST, MARGIN = 900, 620, 24
+SIZE, MARGIN = np.array([900, 560]), 24
 MOST_DOTS = 1500
 
 
-@dataclass(frozen=True)
-class Sketch:
-    """A result's network, and how metres on its plane become units of the picture."""
+def sketches(result: Tables) -> dict[str, Any] | None:
+    """Return the network as an SVG path, a dot for each origin and a mark for each next count."""
+    if result.trip_ends is None or result.next_counts is None:
+        return None
+    names, plane, od = Names(result), Plane.around(result), result.od
+    lines = links(result, plane)[0]["path"].to_numpy()
+    ends = result.trip_ends[
+        result.trip_ends.geometry.notna() & (result.trip_ends["origin_trips"] > 0)
+    ]
+    ends = ends.nlargest(MOST_DOTS, "origin_trips")
+    origins = plane.project(ends.geometry.to_numpy())
+    low, high = shapely.total_bounds([*lines, *origins]).reshape(2, 2)
+    scale = ((SIZE - 2 * MARGIN) / np.maximum(high - low, 300)).min()
 
-    plane: Plane
-    centre: Floats
-    scale: float
-    height: int
-    lines: np.ndarray
+    def placed(shape: Any) -> Ints:
+        metres = shapely.get_coordinates(shapely.simplify(shape, 1 / scale)) - (low + high) / 2
+        return (metres * (scale, -scale) + SIZE / 2).round().astype(int)
 
-    @classmethod
-    def of(cls, result: Tables) -> "Sketch":
-        plane = Plane.around(result)
-        lines = links(result, plane)[0]["path"].to_numpy()
-        zones = () if result.zones is None else plane.project(result.zones.geometry.to_numpy())
-        low, high = shapely.total_bounds([*lines, *shapely.centroid(zones)]).reshape(2, 2)
-        extent = np.maximum(high - low, 300)
-        scale = float(min((np.array([WIDTH, TALLEST]) - 2 * MARGIN) / extent))
-        return cls(plane, (low + high) / 2, scale, round(extent[1] * scale) + 2 * MARGIN, lines)
+    def path(shapes: Any) -> str:
+        drawn = ("M" + " ".join(map(str, placed(line).ravel())) for line in shapes)
+        return "".join(dict.fromkeys(drawn))
 
-    @cached_property
-    def backdrop(self) -> str:
-        return self._path(self.lines)
-
-    def path(self, geometry: shapely.Geometry) -> str:
-        """Return lines in WGS 84 as the ``d`` of a path."""
-        return self._path(self.plane.project(shapely.get_parts(geometry)))
-
-    def points(self, points: np.ndarray) -> Floats:
-        """Return the x and y of points in WGS 84."""
-        return self._placed(shapely.get_coordinates(self.plane.project(points)))
-
-    def dots(self, table: pd.DataFrame, points: np.ndarray, size: Floats) -> list[dict[str, Any]]:
-        """Return a table's largest rows with ``x``, ``y`` and a radius ``r``, area by size."""
-        rows = np.flatnonzero((size > 0) & ~shapely.is_missing(points))
-        rows = rows[np.argsort(-size[rows], kind="stable")[:MOST_DOTS]]
-        if not len(rows):
-            return []
-        largest = np.clip(130 / np.sqrt(len(rows)), 9, 22)
-        radius = np.maximum(largest * np.sqrt(size[rows] / size[rows[0]]), 2).round(1)
-        x, y = self.points(points[rows]).T
-        return table.iloc[rows].assign(x=x, y=y, r=radius).to_dict("records")
-
-    def _placed(self, metres: Floats) -> Floats:
-        middle = np.array([WIDTH, self.height]) / 2
-        return ((metres - self.centre) * (self.scale, -self.scale) + middle).round().astype(int)
-
-    def _path(self, lines: np.ndarray) -> str:
-        lines = shapely.simplify(lines, 1 / self.scale, preserve_topology=False)
-        drawn = (self._placed(shapely.get_coordinates(line)).ravel() for line in lines)
-        return "".join(dict.fromkeys("M" + " ".join(map(str, xy)) for xy in drawn if len(xy)))
+    width = (od["high"] - od["low"]).groupby(od["origin"]).sum()
+    largest = np.clip(130 / np.sqrt(max(len(ends), 1)), 9, 22)
+    dots = ends.assign(
+        name=ends["place"].map(names.place),
+        spread=ends["place"].map(width) / ends["origin_trips"] / 2,
+        radius=np.maximum(largest * np.sqrt(ends["origin_trips"] / ends["origin_trips"].max()), 2),
+        at=placed(origins).tolist(),
+    )
+    marks: list[dict[str, Any]] = []
+    shapes = plane.project(result.next_counts.geometry.to_numpy()[:NEXT_COUNTS])
+    for name, shape in zip(names.next_counts(), shapes, strict=False):
+        # A route's number goes where it is farthest from the numbers before it.
+        spots, taken = placed(shape), np.reshape([mark["at"] for mark in marks], (-1, 2))
+        room = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1, initial=np.inf)
+        line = "" if shape.geom_type == "Point" else path(shapely.get_parts(shape))
+        marks.append({"name": name, "at": spots[room.argmax()].tolist(), "path": line})
+    return {"size": SIZE, "network": path(lines), "dots": dots.to_dict("records"), "marks": marks}

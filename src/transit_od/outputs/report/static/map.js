@@ -1,183 +1,138 @@
-// The map of loads: what it shows, its legend and scale bar, and its tips.
+// The one map: moving it by mouse, finger and keyboard, and telling what is under the pointer.
 
-class LoadMap {
+class Atlas {
   constructor(canvas) {
-    const { links, parts, zones } = DATA.network;
-    const mode = byId("map-mode").querySelector("[aria-pressed=true]").value;
-    Object.assign(this, { canvas, mode, bands: [], marks: [] });
-    this.zones = zones.map(decodePath);
-    this.paths = links.path.map(decodePath);
-    this.parts = this.paths.map(() => []);
-    parts.link.forEach((link, part) => this.parts[link].push(part));
-    this.view = new Viewport(canvas, () => this.drawSoon());
-    this.choose(null);
-    onPoint(canvas, (event) => event.buttons || this.point(event), () => this.unpoint());
-  }
-
-  /** Show one route's loads, or with null those of all routes. */
-  choose(route) {
-    const { links, parts, stops } = DATA.network;
-    this.route = route;
-    this.links = this.parts.flatMap((all, link) => {
-      const own = all.filter((part) => route === null || parts.route[part] === route);
-      const total = (loads) => own.reduce((sum, part) => sum + loads[part], 0);
-      const [before, after] = [total(parts.load_before), total(parts.load_after)];
-      return own.length ? [{ link, own, before, after, change: after - before }] : [];
+    Object.assign(this, { canvas, pointers: new Map() });
+    const on = (name, handle) => canvas.addEventListener(name, (event) => handle.call(this, event), { passive: false });
+    on("wheel", this.wheel);
+    on("keydown", this.key);
+    on("pointermove", this.drag);
+    on("pointerdown", (event) => {
+      if (event.button) return;
+      canvas.setPointerCapture(event.pointerId);
+      this.pointers.set(event.pointerId, [event.offsetX, event.offsetY]);
+      this.travelled = 0;
     });
-    const served = new Set(this.links.flatMap(({ link }) => [links.from[link], links.to[link]]));
-    const use = (stop) => stops.boardings_after[stop] + stops.alightings_after[stop];
-    this.stops = [...served].sort((a, b) => use(b) - use(a));
+    for (const name of ["pointerup", "pointercancel"]) on(name, (event) => this.pointers.delete(event.pointerId));
+    on("mousemove", (event) => event.buttons || this.point(this.at(event.offsetX, event.offsetY), event.offsetX, event.offsetY));
+    on("click", (event) => this.travelled > 5 || this.open(this.at(event.offsetX, event.offsetY)));
+    for (const name of ["mouseleave", "blur"]) on(name, () => this.point(null));
+    byId("zoom-in").addEventListener("click", () => this.move((view) => view.zoom(2)));
+    byId("zoom-out").addEventListener("click", () => this.move((view) => view.zoom(0.5)));
+    byId("zoom-fit").addEventListener("click", () => this.move(() => (this.view = this.wholeView())));
+    new ResizeObserver(() => {
+      const { clientWidth, clientHeight } = canvas;
+      if (clientWidth && (clientWidth !== this.view.width || clientHeight !== this.view.height)) this.show(this.scene, !this.moved);
+    }).observe(canvas);
   }
 
-  fit() {
-    this.view.fit(this.paths, true);
-    if (this.route !== null) this.view.fit(this.links.map(({ link }) => this.paths[link]));
+  wholeView() {
+    return new View(this.canvas.clientWidth, this.canvas.clientHeight);
   }
 
-  drawSoon() {
-    this.unpoint();
-    this.frame ||= requestAnimationFrame(() => this.draw());
+  /** Draw a scene: framed on what is chosen in it, or else where the map is. */
+  show(scene, reframe) {
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    if (reframe) Object.assign(this, { view: this.wholeView().frame(scene), moved: false });
+    this.view.pan((width - this.view.width) / 2, (height - this.view.height) / 2);
+    Object.assign(this.view, { width, height });
+    this.scene = scene;
+    this.draw();
   }
 
   draw() {
-    const { canvas, view, mode, links } = this;
-    const sheet = surface(canvas, links.length > 2000 ? devicePixelRatio : undefined);
-    const { context, width, height } = sheet;
+    this.point(null);
+    this.drawn = paint(this.canvas, this.view, this.scene, PATHS.length > 2000 ? devicePixelRatio : undefined);
+    refill(byId("legend"), legend(this.scene, this.drawn));
     this.frame = 0;
-    canvas.classList.toggle("zoomed", view.zoomed);
-    canvas.parentNode.style.setProperty("--shape", width / height);
-
-    // Before and after share one scale, so that switching between them shows the change.
-    const size = (item) => (mode === "change" ? Math.abs(item.change) : Math.max(item.before, item.after));
-    const most = largest(links.map(size)) || 1;
-    const widest = Math.min(22, (Math.min(width, height) / 50) * (view.scale / view.leastScale) ** 0.3);
-    const style = (value) => {
-      const share = Math.abs(value) / most;
-      const ink = share * most < 0.05 ? "#cfd5db" : bandColour(mode, value, share);
-      return { thickness: Math.max(THINNEST, widest * share), ink };
-    };
-
-    context.lineJoin = context.lineCap = "round";
-    drawBackdrop(context, this.zones, view, "#e3e7eb");
-    if (this.route !== null) drawBackdrop(context, this.paths, view, "#d3d9df");
-    this.bands = [];
-    for (const item of links.toSorted((a, b) => Math.abs(a[mode]) - Math.abs(b[mode]))) {
-      const { thickness, ink } = style(item[mode]);
-      const centre = screenPoints(this.paths[item.link], view, Math.max(1.5, thickness / 2));
-      if (offScreen(centre, width, height)) continue;
-      const points = keepRight(centre, thickness / 2 + 0.4);
-      strokeLine(context, points, thickness, ink);
-      this.bands.push({ item, points, thickness });
-    }
-    this.showLegend(most, style);
-    this.showScale();
-    const covered = [...canvas.parentNode.querySelectorAll(":scope > div")].map((box) => ({
-      left: box.offsetLeft,
-      top: box.offsetTop,
-      right: box.offsetLeft + box.offsetWidth,
-      bottom: box.offsetTop + box.offsetHeight,
-    }));
-    this.marks = drawStops(sheet, this.stops, view, this.bands, covered);
   }
 
-  showLegend(most, style) {
-    const top = roundDown(most);
-    const change = this.mode === "change";
-    const values = change ? [top, top / 5, -top / 5, -top] : [top, top / 2, top / 10];
-    const row = (value) => {
-      const { thickness, ink } = style(value);
-      const sample = html("i", { style: `height: ${thickness}px; background: ${ink}` });
-      const amount = Math.abs(value).toLocaleString("en");
-      return html("div", {}, sample, change ? `${amount} ${value < 0 ? "fewer" : "more"}` : amount);
-    };
-    const title = change ? "Change in passengers" : `Passengers, ${this.mode}`;
-    byId("map-legend").replaceChildren(html("strong", {}, title), ...values.map(row));
+  move(change) {
+    change(this.view);
+    this.moved = true;
+    this.canvas.classList.toggle("zoomed", this.view.scale > 1.001 * this.view.leastScale);
+    this.frame ||= requestAnimationFrame(() => this.draw());
   }
 
-  showScale() {
-    const metres = roundDown(120 / this.view.scale);
-    byId("map-scale").style.width = `${metres * this.view.scale}px`;
-    byId("map-scale").textContent = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
+  /** The place or link at a point of the canvas: a mark, else a band, else the zone that holds it. */
+  at(x, y) {
+    const gap = ({ spot }) => Math.hypot(spot[0] - x, spot[1] - y);
+    const mark = lowest(this.drawn.marks.filter((one) => gap(one) < Math.max(6, one.radius)), gap);
+    if (mark) return mark;
+    const band = lowest(this.drawn.bands.toReversed(), ({ points, thickness }) => Math.max(0, distanceToLine(points, x, y) - thickness / 2), 4);
+    if (band) return band;
+    const [east, north] = [(x - this.view.left) / this.view.scale, (this.view.top - y) / this.view.scale];
+    const zone = OUTLINES.findIndex((rings) => sum(rings.map((ring) => crossings(ring, east, north))) % 2);
+    return zone < 0 ? null : { place: FIRST_ZONE + zone };
   }
 
-  /** Describe the stop under the pointer, or else the nearest band. */
-  point(event) {
-    const { offsetX: x, offsetY: y } = event;
-    const mark = this.marks.find((at) => Math.hypot(at.x - x, at.y - y) < 4.5);
-    let [nearest, least] = [null, 6];
-    for (const band of this.bands) {
-      const distance = Math.max(0, distanceToLine(band.points, x, y) - band.thickness / 2);
-      if (distance <= least) [nearest, least] = [band, distance];
-    }
-    this.unpoint();
-    if (mark) {
-      showTip(event, ...stopTip(mark.stop));
-    } else if (nearest) {
-      const { item, points, thickness } = nearest;
-      fill(byId("map-pointed"), { points: points.join(" "), "stroke-width": thickness + 1.5 }, []);
-      showTip(event, ...linkTip(item, this.route === null));
-    }
+  /** Outline a place or link, and give its tip. */
+  point(found, x, y) {
+    const line = (points) => `M${points.join("L")}`;
+    const ring = ([east, south], r) => `M${east - r},${south}a${r},${r} 0 1 0 ${2 * r},0a${r},${r} 0 1 0 ${-2 * r},0`;
+    const outline = () => OUTLINES[found.place - FIRST_ZONE].map((path) => line(screenPoints(path, this.view, 2))).join("");
+    const d = !found ? "" : found.points ? line(found.points) : found.spot ? ring(found.spot, found.radius + 2) : outline();
+    fill(byId("pointed"), { d, "stroke-width": found?.points ? found.thickness + 1.5 : 1.5 }, []);
+    this.canvas.classList.toggle("pointing", Boolean(found));
+    if (!found) return hideTip();
+    const [[title, ...body], { left, top }] = [describe({ route: state.route, place: found.place, link: found.link }), this.canvas.getBoundingClientRect()];
+    showTip(left + x, top + y, [html("strong", {}, title), body]);
   }
 
-  unpoint() {
-    byId("map-pointed").setAttribute("points", "");
-    hideTip();
+  open(found) {
+    choose({ ...onRoute(state.route), ...(found && (found.points ? linkChoice(found.link) : placeChoice(found.place))) });
+  }
+
+  /** The wheel scrolls the page. With Ctrl, which a touchpad's pinch also sends, it zooms. */
+  wheel(event) {
+    if (!event.ctrlKey && !event.metaKey) return;
+    event.preventDefault();
+    this.move((view) => view.zoom(2 ** ((-event.deltaY * (event.deltaMode ? 30 : 1)) / 200), event.offsetX, event.offsetY));
+  }
+
+  drag(event) {
+    const [from, to] = [this.pointers.get(event.pointerId), [event.offsetX, event.offsetY]];
+    if (!from) return;
+    this.pointers.set(event.pointerId, to);
+    this.travelled += Math.hypot(to[0] - from[0], to[1] - from[1]);
+    const other = [...this.pointers.values()].find((point) => point !== to);
+    const reach = ([x, y]) => Math.max(1, Math.hypot(x - other[0], y - other[1]));
+    this.move((view) => (other ? view.zoom(reach(to) / reach(from), ...other) : view.pan(to[0] - from[0], to[1] - from[1])));
+  }
+
+  /** Keys move the map, and point at the place nearest its middle. */
+  key(event) {
+    const step = { ArrowLeft: [40, 0], ArrowRight: [-40, 0], ArrowUp: [0, 40], ArrowDown: [0, -40] }[event.key];
+    const factor = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 }[event.key];
+    if (event.ctrlKey || event.metaKey || event.altKey || !(step || factor || event.key === "Enter")) return;
+    event.preventDefault();
+    if (step) this.view.pan(...step);
+    if (factor) this.view.zoom(factor);
+    this.moved = true;
+    this.draw();
+    const middle = lowest(this.drawn.marks, ({ spot }) => Math.hypot(spot[0] - this.view.width / 2, spot[1] - this.view.height / 2));
+    if (event.key === "Enter") this.open(middle);
+    else if (middle) this.point(middle, ...middle.spot);
   }
 }
 
-const TIP_HEAD = ["", "Before", "After", "Change"];
-const TIP_ROUTES = 6;
-const changeRow = (label, before, after) => [label, riders(before), riders(after), signed(after - before)];
-
-function stopTip(stop) {
-  const { stops } = DATA.network;
-  return [stops.name[stop], [
-    TIP_HEAD,
-    changeRow("Boardings", stops.boardings_before[stop], stops.boardings_after[stop]),
-    changeRow("Alightings", stops.alightings_before[stop], stops.alightings_after[stop]),
-  ]];
+/** How often a ring crosses the line eastward from a point: an odd number if the point is inside. */
+function crossings(ring, east, north) {
+  let found = 0;
+  for (let at = 2; at < ring.length; at += 2) {
+    const [ax, ay, bx, by] = ring.subarray(at - 2, at + 2);
+    if (ay > north !== by > north && east < ax + ((bx - ax) * (north - ay)) / (by - ay)) found++;
+  }
+  return found;
 }
 
-function linkTip({ link, own, before, after }, allRoutes) {
-  const { links, parts, routes, stops } = DATA.network;
-  const count = (observed, withheld) => (observed == null ? "" : riders(observed) + (withheld ? " (withheld)" : ""));
-  const busiest = own.toSorted((a, b) => parts.load_after[b] - parts.load_after[a]);
-  const rows = busiest.slice(0, TIP_ROUTES).map((part) => [
-    ...changeRow(`Route ${shorten(routes.name[parts.route[part]], 24)}`, parts.load_before[part], parts.load_after[part]),
-    count(parts.observed[part], parts.withheld[part]),
-  ]);
-  const shared = allRoutes ? links.counts[link] : undefined;
-  if (own.length > TIP_ROUTES) rows.push([`and ${own.length - TIP_ROUTES} more`]);
-  if (own.length > 1 || shared) rows.unshift([...changeRow("Total", before, after), count(...(shared ?? []))]);
-  const head = [...TIP_HEAD, rows.some((row) => row[4]) ? "Count" : ""];
-  return [`${stops.name[links.from[link]]} → ${stops.name[links.to[link]]}`, [head, ...rows]];
-}
-
-function startMap() {
-  const [canvas, filter, picker] = ["map", "map-route", "route"].map(byId);
-  const map = new LoadMap(canvas);
-  const applyFilter = () => {
-    map.choose(filter.value === "" ? null : Number(filter.value));
-    map.fit();
-  };
-  filter.append(...routeOptions());
-  filter.addEventListener("change", () => {
-    applyFilter();
-    if (map.route === null) return;
-    picker.value = filter.value;
-    showRoute(map.route);
-  });
-  byId("route-show").addEventListener("click", () => {
-    filter.value = picker.value;
-    applyFilter();
-    byId("loads").scrollIntoView();
-  });
-  onChoice("map-mode", (mode) => {
-    map.mode = mode;
-    map.drawSoon();
-  });
-  byId("zoom-in").addEventListener("click", () => map.view.zoom(2));
-  byId("zoom-out").addEventListener("click", () => map.view.zoom(0.5));
-  byId("zoom-fit").addEventListener("click", () => map.fit());
-  onResize(canvas, () => map.fit(), () => `${canvas.clientWidth} ${canvas.clientHeight}`);
+/** Paper cannot be clicked, so each section's layer is drawn into it. */
+function drawPaperMaps() {
+  for (const figure of all("figure.paper")) {
+    const { layer } = figure.dataset;
+    const scene = sceneOf(layer ? { route: null, show: layer, stage: "after" } : state);
+    const canvas = html("canvas");
+    const drawn = paint(canvas, new View(680, 400).frame(scene), scene, 2.5);
+    refill(figure, canvas, html("figcaption", { class: "legend" }, legend(scene, drawn)));
+  }
 }
