@@ -80,7 +80,9 @@ def test_every_folder_opens_whole_and_can_be_written_again(folders, release):
 @pytest.mark.parametrize(("release", "trips"), [("first", 144), ("second", 147)])
 def test_an_update_serves_every_command_and_is_updated_in_place(folders, release, trips):
     folder, scenario = folders / release / "update", folders / "scenario.toml"
-    assert transit_od.open_result(folder).select_link(from_stop_id="A")["flow"].item() == trips
+    old = transit_od.open_result(folder)
+    assert old.select_link(from_stop_id="A")["flow"].item() == trips
+    assert old.select_link(route_id="2")["flow"].item() == old.routes["boardings_after"][1]
     later = transit_od.assign(scenario, window="09:00-10:00")
     assert transit_od.combine(folder, later).od["estimate"].item() == trips + 120
     change = transit_od.compare(folder, transit_od.assign(scenario), out=folders / "change").od

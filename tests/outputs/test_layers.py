@@ -6,10 +6,12 @@ import pytest
 
 import transit_od
 from tests.network.feeds import DATE, tables, write
-from tests.samples import SPIESS_FLORIAN, matrix, town
+from tests.samples import SAMPLES, SPIESS_FLORIAN, matrix, town
 from transit_od.notes import Notes
+from transit_od.outputs import flows
 from transit_od.outputs.od import accuracy
 
+MANDL = SAMPLES / "mandl" / "scenario.toml"
 WHEN = {"date": DATE, "window": "07:00-09:00", "threads": 1}
 
 
@@ -147,11 +149,15 @@ def test_the_towns_tables_agree_with_each_other(stage, trips):
     np.testing.assert_allclose(flow.reindex(loads.index, fill_value=0), loads, atol=1e-3)
 
 
-def test_shifts_are_the_largest_in_the_proportions():
-    result, key = town(), ["origin", "destination"]
+@pytest.mark.parametrize("integer", [False, True])
+def test_shifts_are_the_largest_in_the_proportions(monkeypatch, integer):
+    monkeypatch.setattr(flows, "LARGEST_SHIFTS", 10)
+    monkeypatch.setattr(flows, "PAIRS_A_BLOCK", 8)
+    options = {"preset": None, "integer": integer, "ranges": False, "write_proportions": True}
+    result, key = transit_od.update(MANDL, **options), ["origin", "destination"]
     entries = result.proportions.merge(result.od, on=key)
     moved = (entries["flow"] - entries["proportion_before"] * entries["estimate"]).abs()
-    largest = moved.groupby([entries[name] for name in key]).max().nlargest(100)
+    largest = moved.groupby([entries[name] for name in key]).max().nlargest(10)
     shifts = result.shifts.merge(result.od, on=key)
     ours = (shifts["proportion_after"] - shifts["proportion_before"]).abs() * shifts["estimate"]
     np.testing.assert_allclose(ours, largest, atol=1e-4)

@@ -25,7 +25,7 @@ def test_the_riders_of_a_segment_add_up_to_its_load():
 def test_a_route_alone_counts_each_of_its_riders_once():
     for route in town().routes.nlargest(2, "boardings_after").itertuples():
         found = town().select_link(route_id=route.route_id)
-        assert found["flow"].sum() == pytest.approx(route.boardings_after, rel=1e-3)
+        assert found["flow"].sum() == pytest.approx(route.boardings_after)
 
 
 @pytest.mark.parametrize("in_full", [False, True])

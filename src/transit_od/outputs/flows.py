@@ -53,6 +53,8 @@ class Flows:
         ``origin`` and ``destination`` of each cell, which is one pair or several.
     segment_ids
         Of the first edges, which are the segments.
+    boarded
+        The segment that each edge boards, or -1; None where the graph has no boardings.
     """
 
     problem: Problem
@@ -61,6 +63,7 @@ class Flows:
     shared: Strategies | None
     pairs: pd.DataFrame
     segment_ids: Sequence[str]
+    boarded: Ints | None
 
     def follow(self, doors: Bools) -> tuple[csr_array, Floats]:
         """Return the riders from door to door, and each pair's share that crosses no count."""
@@ -124,9 +127,12 @@ class Flows:
         cell, share = self.problem.cell, self.problem.share
         assert cell is not None
         assert share is not None
-        parts, shape = list[csr_array](), (len(self.pairs), len(self.segment_ids))
+        parts, shape = list[csr_array](), (len(self.pairs), self.problem.edge_count)
+        stored = np.arange(shape[1]) < len(self.segment_ids)
+        if self.boarded is not None:
+            stored |= self.boarded >= 0
         for pairs, routes, flow in blocks:
-            kept = routes.edge < shape[1]
+            kept = stored[routes.edge]
             pair = pairs[routes.pair[kept]]
             both = flow[kept] + 1j * routes.proportion[kept] * share[pair]
             parts.append(csr_array((both, (cell[pair], routes.edge[kept])), shape))
@@ -190,9 +196,9 @@ class Flows:
             for codes, ids in map(pd.factorize, columns)
         ]
 
-    @staticmethod
-    def _schema(proportions: bool) -> pa.Schema:
+    def _schema(self, proportions: bool) -> pa.Schema:
         numbers = ["proportion_before", "flow", "proportion_after"] if proportions else ["flow"]
+        numbers += [] if self.boarded is None else ["boardings"]
         ids = [(name, pa.dictionary(pa.int32(), pa.string())) for name in _IDS]
         return pa.schema(ids + [(name, pa.float64()) for name in numbers])
 
@@ -202,7 +208,8 @@ class Flows:
         routes = block.routes
         keep = routes.edge < len(self.segment_ids)
         rows = np.flatnonzero(keep if proportions else keep & (block.flow > 0))
-        pair: Ints = np.repeat(block.pairs, np.diff(np.searchsorted(rows, routes.start)))
+        row = np.repeat(np.arange(len(block.pairs)), np.diff(np.searchsorted(rows, routes.start)))
+        pair = block.pairs[row]
         flow = block.flow[rows].astype(float)
         columns = [names[0].take(pair), names[1].take(pair), names[2].take(routes.edge[rows])]
         if proportions:
@@ -210,4 +217,11 @@ class Flows:
             columns += [old, flow, np.divide(flow, demand, out=old.copy(), where=demand > 0)]
         else:
             columns.append(flow)
+        if self.boarded is not None:
+            on = np.flatnonzero(self.boarded[routes.edge] >= 0)
+            at = np.searchsorted(routes.start, on, "right") - 1, self.boarded[routes.edge[on]]
+            boardings = csr_array(
+                (1.0 * block.flow[on], at), (len(block.pairs), len(self.segment_ids))
+            )
+            columns.append(boardings[row, routes.edge[rows]] if len(rows) else flow)
         return pa.table(columns, schema=self._schema(proportions))

@@ -12,9 +12,9 @@ import pyarrow.parquet as pq
 from transit_od.errors import InputError
 from transit_od.outputs.files import parquet_metadata
 
-_COLUMNS = ["origin", "destination", "segment_id", "flow"]
+_COLUMNS = ["origin", "destination", "segment_id", "flow", "boardings"]
 _PAIR = _COLUMNS[:2]
-_SCHEMA = pa.schema(zip(_COLUMNS, [pa.string()] * 3 + [pa.float64()], strict=True))
+_SCHEMA = pa.schema(zip(_COLUMNS, [pa.string()] * 3 + [pa.float64()] * 2, strict=True))
 
 
 def choose_segments(
@@ -49,7 +49,15 @@ def choose_segments(
 def stored_flows(parquet: pa.Buffer) -> Iterator[pa.Table]:
     """Yield the flows in a Parquet file, a part at a time."""
     file = pq.ParquetFile(pa.BufferReader(parquet), read_dictionary=_COLUMNS[:3])
-    return (file.read_row_group(group, _COLUMNS) for group in range(file.num_row_groups))
+    columns = [name for name in _COLUMNS if name in file.schema_arrow.names]
+    return (file.read_row_group(group, columns) for group in range(file.num_row_groups))
+
+
+def _uniform(flows: pa.Table) -> pa.Table:
+    """Return flows with plain ids, and blank boardings where they have none."""
+    if "boardings" not in flows.column_names:
+        flows = flows.append_column("boardings", pa.nulls(len(flows), pa.float64()))
+    return flows.cast(_SCHEMA)
 
 
 def joined(files: Sequence[pa.Buffer], synthetic: bool) -> pa.Buffer:
@@ -57,7 +65,7 @@ def joined(files: Sequence[pa.Buffer], synthetic: bool) -> pa.Buffer:
     stream, schema = pa.BufferOutputStream(), _SCHEMA.with_metadata(parquet_metadata(synthetic))
     with pq.ParquetWriter(stream, schema, compression="zstd") as writer:
         for part in chain.from_iterable(map(stored_flows, files)):
-            writer.write_table(part.filter(pc.field("flow") > 0).cast(schema))
+            writer.write_table(_uniform(part.filter(pc.field("flow") > 0)))
     return stream.getvalue()
 
 
@@ -66,12 +74,15 @@ def riders_on(
 ) -> pd.DataFrame:
     """Return each pair's flow on some segments, largest first, beside its estimate.
 
-    With ``once``, a rider counts on the first segment of each ride, and not on all of them.
+    With ``once``, a rider counts where they board, and not on every segment. Folders of formats 1
+    and 2 do not say where that is, so there it is where a pair's flow along a line rises.
     """
     wanted = pa.array(segments["segment_id"].tolist(), pa.string())
-    parts = [part.filter(pc.is_in(part["segment_id"], wanted)).cast(_SCHEMA) for part in flows]
+    parts = [_uniform(part.filter(pc.is_in(part["segment_id"], wanted))) for part in flows]
     found = pa.concat_tables([_SCHEMA.empty_table(), *parts]).to_pandas()
-    if once:
+    if once and found["boardings"].notna().all():
+        found["flow"] = found["boardings"]
+    elif once:
         found = found.merge(segments[["segment_id", "line_id", "position"]], on="segment_id")
         found = found.groupby([*_PAIR, "line_id", "position"], as_index=False)["flow"].sum()
         last = found.groupby([*_PAIR, "line_id"])[["position", "flow"]].shift()

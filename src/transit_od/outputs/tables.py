@@ -46,6 +46,7 @@ _NUMBERS = {
     "rides": _staged("riders"),
     "transfers": _staged("riders"),
     "route_choice": ["value"],
+    "stop_shares": ["share", "access_min", "cost_min"],
 }
 _OTHERS = {
     "od": ["status"],
@@ -55,6 +56,7 @@ _OTHERS = {
     "routes": ["route_short_name", "route_long_name", "route_type", "route_color", "geometry"],
     "zones": ["geometry"],
     "places": ["kind"],
+    "stop_shares": [*_ENDS, "first_place", "last_place"],
 }
 # A table and its column, which must have every value of another table's column.
 _REFERENCES = (

@@ -24,7 +24,9 @@ def describe_on_network(
     skims["walk_min"] = skims["walk_min"] + access_min
     skims["cost_min"] = skims["cost_min"] + network.options.walk_weight * access_min
     in_full, doors = output.write_proportions, rides.doors(network)
-    return describe(routed.problem, fit, routed.cells, ids, doors, skims, in_full, synthetic)
+    boarded = np.where(network.edges["kind"] == "board", network.edges["segment"], -1)
+    problem, cells = routed.problem, routed.cells
+    return describe(problem, fit, cells, ids, doors, skims, in_full, synthetic, boarded)
 
 
 def map_layers(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
-from transit_od.arrays import Bools, Floats
+from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.strategies import Strategies
 from transit_od.notes import Notes
 from transit_od.oda.problem import Problem
@@ -53,18 +53,19 @@ def describe(
     skims: Mapping[str, Floats],
     in_full: bool,
     synthetic: bool,
+    boarded: Ints | None = None,
 ) -> Outcome:
     """Follow the riders of a fit. ``cells`` have their row of the problem in ``pair``.
 
-    ``doors`` are the edges on which riders get on or off. ``in_full`` keeps every proportion, and
-    not just the flows above zero.
+    ``doors`` are the edges on which riders get on or off, and ``boarded`` the segment that each
+    edge boards, or -1. ``in_full`` keeps every proportion, and not just the flows above zero.
     """
     pairs = cells[cells["pair"] >= 0].sort_values("pair")
     before = pairs["reference"].to_numpy(float) if problem.given is None else problem.given
     names = pairs[["origin", "destination"]].reset_index(drop=True)
     old = problem.routes
     shared = fit.routes if isinstance(old, Strategies) else None
-    flows = Flows(problem, fit.demand, fit.blocks, shared, names, segment_ids)
+    flows = Flows(problem, fit.demand, fit.blocks, shared, names, segment_ids, boarded)
     packed = flows.record(proportions=in_full, synthetic=synthetic)
     moves, uncounted_share = flows.follow(doors)
     flow_before, moves_before = fit.edge_flow, moves

@@ -25,6 +25,7 @@ from transit_od.scratch import scratch_folder
 
 Inputs = dict[str, list[dict[str, Any]]]
 _NO_EFFECT = ("out", "threads")
+_CARRIED = ("route_choice", "stop_shares")
 _MATRICES, _STREAMED = ("reference", "demand"), ("counts", "validation")
 
 
@@ -55,7 +56,7 @@ def provenance(command: str, options: Mapping[str, Any], inputs: Inputs) -> dict
 
 def _describe(option: str, source: Any, taps: CountOptions) -> dict[str, Any]:
     if option == "route_choice" and hasattr(source, option):
-        source = source.route_choice
+        source = {name: getattr(source, name) for name in _CARRIED}
     if not isinstance(source, str | os.PathLike):
         return {"path": None, "sha256": _hash_parts(_memory_hashes(source))}
     path = Path(str(source).partition("|")[0] if option in ("zones", "districts") else source)
@@ -93,7 +94,7 @@ def _files_read(option: str, path: Path) -> list[Path]:
     if option in (*_MATRICES, "truth") and (path / SUMMARY).is_file():
         return list(path.glob("od.parquet"))
     if option == "route_choice":
-        return list(path.glob("route_choice.parquet"))
+        return [file for name in _CARRIED for file in path.glob(f"{name}.parquet")]
     if option in (*_MATRICES, *_STREAMED):
         from transit_od.adapters.counts import source_paths
 
