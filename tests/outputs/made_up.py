@@ -63,6 +63,7 @@ def segments(lines):
             "from_stop_id": start,
             "to_stop_id": end,
             "length_km": point(start).distance(point(end)) / KM,
+            "trips": 4.0,
             "load_before": load / 2,
             "load_after": load,
             "geometry": LineString([point(start), point(end)]),

@@ -27,9 +27,14 @@ class Names:
     def place(self, place: str) -> str:
         """Name an end of a trip: a zone, a station or a stop."""
         if place not in self._zones:
-            return self.one_stop(place)
+            return self.one_stop(self.stop_id(place))
         name = self._zones[place]
         return f"{name} (zone {place})" if name and name != place else f"Zone {place}"
+
+    def stop_id(self, place: str) -> str:
+        """Return a place's id as a stop. One that shares its id with a zone is "stop ID"."""
+        bare = place.removeprefix("stop ")
+        return bare if bare in self._zones else place
 
     def one_stop(self, stop_id: str) -> str:
         """Name a stop, with its id if another shares the name, as across a street."""

@@ -193,7 +193,8 @@ class MapData:
     def _place(self, ids: pd.Series) -> Ints:
         """Return the map's place for each zone, station or stop."""
         codes, distinct = pd.factorize(ids)
-        zone, stop = self.zones.get_indexer(distinct), self.stops.get_indexer(distinct)
+        zone = self.zones.get_indexer(distinct)
+        stop = self.stops.get_indexer([self.names.stop_id(place) for place in distinct])
         place = np.where(zone >= 0, self.first_zone + zone, np.append(self.place_of_stop, -1)[stop])
         return place[codes]
 

@@ -163,7 +163,7 @@ def _environment() -> jinja2.Environment:
     )
     numbers = (wording.fixed, wording.riders, wording.percent, wording.plural)
     texts = (with_flags, spelled, carried_over, level_in_words, file_name, long_date, leaves)
-    environment.filters |= {write.__name__: write for write in (*numbers, *texts, growth)}
+    environment.filters |= {write.__name__: write for write in (*numbers, *texts, clock, growth)}
     environment.globals |= {
         "zip": zip,
         "link": link,
@@ -181,8 +181,9 @@ def link(**choice: object) -> str:
 
 def growth(after: float | None, before: float | None) -> str:
     """Write the change from one figure to another as a signed percentage."""
-    known = after is not None and before is not None and before > 0 and after >= 0
-    return wording.percent(after / before - 1 if known else None, signed=True)  # type: ignore[operator]
+    if after is None or not before:
+        return wording.DASH
+    return wording.percent(after / before - 1, signed=True)
 
 
 def with_flags(sentence: str) -> Markup:
@@ -201,6 +202,12 @@ def long_date(date: str) -> str:
     """Write an ISO date as in "Wednesday 27 February 2019"."""
     day = dt.date.fromisoformat(date)
     return f"{day:%A} {day.day} {day:%B %Y}"
+
+
+def clock(time: str) -> str:
+    """Write a time of the service day, such as 27:00, as a clock shows it."""
+    hours, _, rest = time.partition(":")
+    return time if int(hours) < 24 else f"{int(hours) - 24:02}:{rest} next day"
 
 
 def leaves(value: Any, name: str = "") -> Iterator[tuple[str, str]]:

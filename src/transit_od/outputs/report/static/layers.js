@@ -45,7 +45,7 @@ function classed(marks, limits, labels, inks = CLASSES) {
   return labels.map((label, at) => ({ label, ink: inks[at] }));
 }
 
-const STAGE_WORDS = { before: " before", after: DATA.has_before ? " after" : "", change: ": change" };
+const STAGE_WORDS = { before: ", before", after: DATA.has_before ? ", after" : "", change: ": change" };
 const originDots = (make) => [...places.id.keys()].map((place) => ({ place, ...make(place) })).filter(({ value }) => Math.abs(value) > 0);
 
 const LAYERS = {

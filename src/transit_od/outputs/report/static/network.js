@@ -23,7 +23,7 @@ function decodePath(steps) {
 
 const isZone = (place) => place >= FIRST_ZONE;
 const linkBetween = (from, to) => LINK_ROW.get(`${from} ${to}`);
-const placeOf = (id) => (ZONE_ROW.has(id) ? FIRST_ZONE + ZONE_ROW.get(id) : stops.place[STOP_ROW.get(id)]);
+const placeOf = (id) => (ZONE_ROW.has(id) ? FIRST_ZONE + ZONE_ROW.get(id) : stops.place[STOP_ROW.get(id) ?? STOP_ROW.get(id?.replace(/^stop /, ""))]);
 const pointOf = (place) => [places.x[place], places.y[place]];
 
 /** Add up some rows of a measure. */

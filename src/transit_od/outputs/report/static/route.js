@@ -153,14 +153,13 @@ function mainRoute() {
 function showRoute() {
   const [box, route] = [byId("route-detail"), state.route ?? mainRoute()];
   const changes = transfers && [transferTable(route, "to", "from", "Riders who come from"), transferTable(route, "from", "to", "Riders who go on to")];
-  const stage = { before: ", before", after: DATA.has_before ? ", after" : "", change: ": the change" }[state.stage];
   refill(box,
     html("h3", {}, `Route ${routes.title[route]}`,
       state.route === null && html("span", {}, byId("stage")?.dataset.first === "change" ? " · changes most" : " · the busiest")),
     routeTotals(route),
     profiles(route, box.clientWidth),
     routes.rides?.[route].length > 0 && [
-      html("h3", {}, `Where its riders get on and off${stage}`),
+      html("h3", {}, `Where its riders get on and off${STAGE_WORDS[state.stage]}`),
       routes.rides[route].map((way) => onOffTable(route, way, state.stage)),
       note("The smallest cells are blank, and are in the totals. ", html("code", {}, "rides.parquet"), " has them all."),
     ],
