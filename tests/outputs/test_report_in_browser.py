@@ -29,7 +29,7 @@ CLIPPED = """[...document.querySelectorAll(".table:not(.wide) td, .tile strong")
 def cut_town():
     """The town without its railway and route 5, beside today's."""
     plan = [{"kind": "remove", "route": route} for route in "5R"]
-    planned = transit_od.assign(TOWN, plan=plan, demand=town(), route_choice=town(), threads=1)
+    planned = transit_od.assign(TOWN, plan=plan, demand=town(), threads=1)
     return transit_od.compare(town(), planned)
 
 

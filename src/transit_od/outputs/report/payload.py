@@ -46,8 +46,14 @@ Data = dict[str, Any]
 
 
 def numbers(values: Any, decimals: int = 3) -> list[float | None]:
-    """Round to more digits than the page shows, so that its sums agree with the files'."""
-    rounded = np.round(np.asarray(values, dtype=float), decimals).tolist()
+    """Round to more digits than the page shows, so that its sums agree with the files'.
+
+    A value that would land on a half keeps more still, or the page would round it the wrong way.
+    """
+    exact = np.asarray(values, dtype=float)
+    short = np.round(exact, decimals)
+    on_half = np.isclose(np.where(np.abs(short) < 10, 10 * short, short) % 1, 0.5)
+    rounded = np.where(on_half, np.round(exact, 6), short).tolist()
     return [None if x != x else int(x) if x % 1 == 0 else x for x in rounded]
 
 
