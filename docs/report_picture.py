@@ -1,4 +1,4 @@
-"""Remake docs/report.png from the sample town: its verdict and map, beside a route and the fit."""
+"""Remake docs/report.png from the sample town: its first screen with a zone chosen, then a route."""
 
 import io
 import os
@@ -11,23 +11,21 @@ from playwright.sync_api import sync_playwright
 
 import transit_od
 
-WIDTH = 860
+WIDTH, HEIGHT = 1200, 780
 
 
 def main(report: Path) -> None:
     with sync_playwright() as driver:
         chromium = os.environ.get("TRANSIT_OD_CHROMIUM") or shutil.which("chromium")
         browser = driver.chromium.launch(executable_path=chromium)
-        page = browser.new_page(viewport={"width": WIDTH, "height": 760})
-        page.goto(report.resolve().as_uri())
-        box = page.locator(".map").bounding_box()
-        height = int(box["y"] + box["height"]) + 24
-        tops = (0, page.locator("#profiles").bounding_box()["y"] - 30)
-        picture = Image.new("RGB", (2 * WIDTH, height))
-        for column, top in enumerate(tops):
-            clip = {"x": 0, "y": top, "width": WIDTH, "height": height}
-            shot = page.screenshot(full_page=True, clip=clip)
-            picture.paste(Image.open(io.BytesIO(shot)), (column * WIDTH, 0))
+        picture = Image.new("RGB", (WIDTH, 2 * HEIGHT + 8), "#17212b")
+        for row, (choice, part) in enumerate(
+            (("place=Z04", "body"), ("route=3", "#route .legend"))
+        ):
+            page = browser.new_page(viewport={"width": WIDTH, "height": HEIGHT})
+            page.goto(f"{report.resolve().as_uri()}#{choice}")
+            page.locator(part).evaluate("(node) => node.scrollIntoView()")
+            picture.paste(Image.open(io.BytesIO(page.screenshot())), (0, row * (HEIGHT + 8)))
     picture.quantize(256).save(Path(__file__).with_name("report.png"), optimize=True)
 
 

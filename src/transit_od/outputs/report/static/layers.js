@@ -126,7 +126,7 @@ const ARCS = 14;
 /** The layer of a state, with what is chosen in it: `rings` at places, `arcs` between them, a `marked` link. */
 function sceneOf(chosen) {
   const { route, place, link, pair, count } = chosen;
-  const scene = { bands: [], dots: [], rings: [], arcs: [], marked: link, route, ...LAYERS[chosen.show](chosen) };
+  const scene = { bands: [], dots: [], rings: link == null ? chosen.ends ?? [] : [], arcs: [], marked: link, route, ...LAYERS[chosen.show](chosen) };
   if (route !== null) scene.title += ` · ${whose(scene.ofRoute ? route : null)}`;
   if (count != null) {
     scene.marked = linkOfCount(count);

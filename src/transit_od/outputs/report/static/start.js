@@ -13,6 +13,8 @@ function resolve({ route, place, stop, from, to, origin, destination, count }) {
   return {
     route: ROUTE_ROW.get(route) ?? null,
     place: place == null ? stops.place[STOP_ROW.get(stop)] : placeOf(place),
+    // A route's peak may lie between two stops that no one of its services joins.
+    ends: [from, to].map((id) => stops.place[STOP_ROW.get(id)]).filter((end) => end != null),
     link: linkBetween(STOP_ROW.get(from), STOP_ROW.get(to)),
     pair: pairs.find(({ ends }) => ends[0] === origin && ends[1] === destination),
     count: counts?.observed[count] === undefined ? undefined : Number(count),
