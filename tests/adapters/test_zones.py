@@ -128,3 +128,14 @@ def test_a_damaged_file_is_named(tmp_path, name):
     (tmp_path / name).write_bytes(b"\0not a layer")
     with pytest.raises(InputError, match=f"{name} cannot be read"):
         read_zones(tmp_path / name, Notes())
+
+
+@pytest.mark.parametrize("header", ["zone_id", "ZoneID", "Zone ID"])
+def test_a_table_of_centroids_gets_no_warning_and_keeps_its_columns(tmp_path, header):
+    (tmp_path / "zones.csv").write_text(f"{header},lat,lon,Name\n1,50,10,Old Town\n")
+    zones = read_zones(tmp_path / "zones.csv", notes := Notes())
+    assert zones.drop(columns="geometry").to_dict("list") == {
+        "zone_id": ["1"],
+        "name": ["Old Town"],
+    }
+    assert not notes.warnings + notes.repairs

@@ -140,6 +140,7 @@ def _dataset(path: Path) -> str:
 
 
 def _read_with_gdal(path: Path, layer: str, notes: Notes) -> gpd.GeoDataFrame:
+    """Read the layer that is named, or the only one, or the only one named like zones."""
     dataset = _dataset(path)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", RuntimeWarning)
@@ -165,6 +166,7 @@ def _read_with_gdal(path: Path, layer: str, notes: Notes) -> gpd.GeoDataFrame:
 
 
 def table_geometry(table: Table) -> gpd.GeoSeries:
+    """Return a plain table's geometry, from WKT or WKB, or from two columns of coordinates."""
     for column in _SHAPE_COLUMNS:
         if column in table:
             cells = table.frame[column].to_numpy(object, na_value=None)
@@ -190,6 +192,7 @@ def _shape(cell: object) -> shapely.Geometry | None:
 
 
 def _id_column(table: Table, given: str | None, notes: Notes) -> str:
+    """Return the column of ids: the one given, one with a usual name, or the only one."""
     columns = list(table.frame.columns)
     wanted = [plain_name(given)] if given else _ID_COLUMNS
     found = [c for name in wanted for c in columns if c.replace("_", "") == name.replace("_", "")]
@@ -225,6 +228,7 @@ def _sound(zones: gpd.GeoDataFrame, name: str, notes: Notes) -> gpd.GeoDataFrame
 
 
 def _in_degrees(zones: gpd.GeoDataFrame, name: str, notes: Notes) -> gpd.GeoDataFrame:
+    """Return zones in WGS 84. Those with no coordinate system must look like degrees."""
     declared = zones.crs is not None and (zones.crs.is_geographic or zones.crs.is_projected)
     zones = zones.to_crs(WGS84) if declared else zones.set_crs(WGS84, allow_override=True)
     if not (np.abs(zones.total_bounds) <= [180, 90, 180, 90]).all():
@@ -241,6 +245,7 @@ def _in_degrees(zones: gpd.GeoDataFrame, name: str, notes: Notes) -> gpd.GeoData
 
 
 def _one_row_a_zone(zones: gpd.GeoDataFrame, name: str, notes: Notes) -> gpd.GeoDataFrame:
+    """Join the polygons that share an id. Two centroids with one id are refused."""
     repeated = zones["zone_id"].duplicated(keep=False)
     if not repeated.any():
         return zones

@@ -11,13 +11,12 @@ import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Bools, Ints
-from transit_od.network.changes import Changes, build_changes
 from transit_od.network.costs import price
 from transit_od.network.lines import Lines
 from transit_od.network.parts import Nodes, edges, joined
 from transit_od.network.rules import Rules
-from transit_od.network.seated import seated_edges, seated_links
-from transit_od.network.through import through_lines
+from transit_od.network.through import seated_edges, seated_links, through_lines
+from transit_od.network.transfer_nodes import TransferNodes, build_transfer_nodes
 from transit_od.network.walks import Walks, build_walks
 from transit_od.options.network import NetworkOptions
 
@@ -33,7 +32,7 @@ class Layout:
 
     fixed: pd.DataFrame
     walks: Walks
-    changes: Changes
+    transfers: TransferNodes
 
     def edges(self, options: NetworkOptions) -> pd.DataFrame:
         """Return ``Network.edges``."""
@@ -46,7 +45,7 @@ class Layout:
             time_min=walks["time_min"],
             reach_m=walks["reach_m"],
         )
-        on_foot = joined([between_stops, *self.changes.walk_edges(walks)])
+        on_foot = joined([between_stops, *self.transfers.walk_edges(walks)])
         by_radius = on_foot["reach_m"] > 0
         table = joined([self.fixed, on_foot[~by_radius], on_foot[by_radius]])
         table["cost_min"], table["frequency"] = price(table, options)
@@ -67,8 +66,8 @@ def lay_out(
     segments, nodes = lines.segments, Nodes(len(stops))
     origins = nodes.new(2 * len(places))[::2]
     walks = build_walks(stops, rules.between_stops, rules.doors, options)
-    changes = build_changes(rules.between_lines, segments, walks, nodes, options)
-    apart, links = changes.divided[segments["tail"]], None
+    transfers = build_transfer_nodes(rules.between_lines, segments, walks, nodes, options)
+    apart, links = transfers.divided[segments["tail"]], None
     if len(continuations):
         through = through_lines(continuations, lines.trips)
         links = seated_links(through, segments, rules.between_lines, stops, options)
@@ -76,7 +75,7 @@ def lay_out(
     depart, arrive, stands = _positions(segments, apart, nodes)
     leaves, reaches = segments["tail"].to_numpy(), segments["head"].to_numpy()
     ride = np.arange(len(segments))
-    on, off = changes.queues["segment"].to_numpy(), ride[segments["can_alight"]]
+    on, off = transfers.queues["segment"].to_numpy(), ride[segments["can_alight"]]
     idle = segments["trips"].to_numpy()[on] == 0
     headway_min = np.where(idle, 0, segments["headway_min"].to_numpy()[on])
     dwell_min = segments["dwell_min"].to_numpy()[stands - 1]
@@ -86,14 +85,14 @@ def lay_out(
         edges("ride", depart, arrive, leaves, time_min=segments["travel_time_min"], segment=ride),
         edges(
             "board",
-            changes.queues["node"],
+            transfers.queues["node"],
             depart[on],
             leaves[on],
             headway_min=headway_min,
             last_resort=idle,
             segment=on,
         ),
-        edges("alight", arrive[off], changes.alight[off], reaches[off], segment=off),
+        edges("alight", arrive[off], transfers.alight[off], reaches[off], segment=off),
         edges(
             "dwell",
             arrive[stands - 1],
@@ -104,12 +103,12 @@ def lay_out(
         ),
         *([] if links is None else seated_edges(links, arrive, depart, nodes)),
         edges("access", origin, stop, stop, time_min=connector_min),
-        edges("egress", changes.exit[stop], origin + 1, stop, time_min=connector_min),
-        *changes.fixed_edges(),
+        edges("egress", transfers.exit[stop], origin + 1, stop, time_min=connector_min),
+        *transfers.fixed_edges(),
     ]
     places = places.assign(origin_node=origins, destination_node=origins + 1)
     columns = ["place", "kind", "origin_node", "destination_node", "lon", "lat"]
-    return Layout(joined(parts), walks, changes), places[columns]
+    return Layout(joined(parts), walks, transfers), places[columns]
 
 
 def _positions(segments: pd.DataFrame, apart: Bools, nodes: Nodes) -> tuple[Ints, Ints, Ints]:

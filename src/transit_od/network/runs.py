@@ -63,8 +63,11 @@ def timetable_with_runs(
     rows["departure_s"] = np.where(last, rows["arrival_s"], rows["departure_s"])
     trip_ids = rows["trip_id"][first]
 
-    ends, twins = trip_ends(rows, feed), _fingerprints(rows, feed)
-    kept = {day: _first_of_twins(twins[twins.index.isin(ids)]) for day, ids in days.items()}
+    ends, fingerprints = trip_ends(rows, feed), _fingerprints(rows, feed)
+    kept = {
+        day: _without_duplicates(fingerprints[fingerprints.index.isin(ids)])
+        for day, ids in days.items()
+    }
     runs, shift_s = np.zeros(len(rows)), trip_shifts_s(feed, trip_ids, date)
     placed, today = np.zeros((2, len(trip_ids)), bool)
     links, repeats = [], []
@@ -162,8 +165,8 @@ def _fingerprints(rows: pd.DataFrame, feed: gtfs_kit.Feed) -> pd.DataFrame:
     return trips[["service_id"]].assign(same=same)
 
 
-def _first_of_twins(trips: pd.DataFrame) -> pd.Series:
-    """Return the trip that stands for each trip. Twins within one service are two vehicles."""
+def _without_duplicates(trips: pd.DataFrame) -> pd.Series:
+    """Return the trip that stands for each trip. Duplicates within one service are two vehicles."""
     vehicle = trips.groupby(["same", "service_id"]).cumcount()
     return trips.index.to_series().groupby([trips["same"], vehicle]).transform("first")
 
@@ -225,6 +228,7 @@ def runs_in_window(
 def _empty_window(
     feed: gtfs_kit.Feed, date: dt.date, window: tuple[int, int], rows: pd.DataFrame, notes: Notes
 ) -> InputError:
+    """Return the error for a window without departures, which says when there are some."""
     if rows.empty:
         return InputError(" ".join([f"No trip of {date} can be used.", *notes.repairs]))
     times = rows["departure_s"].to_numpy()

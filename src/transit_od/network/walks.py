@@ -97,6 +97,7 @@ class Walks:
         return pairs["tail"].to_numpy(np.int64) * len(self.stops) + pairs["head"].to_numpy(np.int64)
 
     def _nearby(self, radius_m: float) -> pd.DataFrame:
+        """Return the pairs of stops within a radius, both ways, with their distance."""
         known = np.flatnonzero(~self.stops["guessed"])
         points = in_space(self.stops[LON_LAT].to_numpy())
         pairs = np.zeros((0, 2), int)

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from transit_od.adapters import limits
+from transit_od.adapters.gtfs.feed import _marked
 from transit_od.adapters.gtfs.files import _choose, _sizes
-from transit_od.adapters.gtfs.region import _marked
 from transit_od.adapters.gtfs.schema import SCHEMAS
 from transit_od.adapters.tables import decode
 from transit_od.notes import Notes

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters import limits
-from transit_od.adapters.matrices.dense import long_form
 from transit_od.adapters.matrices.lines import listed_cells, numbers, place_comments
+from transit_od.adapters.matrices.square import long_form
 from transit_od.adapters.tables.grid import TEXT
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -87,6 +87,7 @@ def _number(matrix: str) -> str:
 
 
 def _full_matrices(lines: pd.Series, name: str) -> dict[str, _Matrix]:
+    """Follow the file's records in order, and return the full matrices left, by number."""
     matrices: dict[str, _Matrix] = {}
     entries: list[tuple[int, str, str, str, int]] | None = None
     other_kind, record_row = False, 0

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.adapters import limits
-from transit_od.adapters.matrices.dense import long_form, refuse_repeats
+from transit_od.adapters.matrices.square import long_form, refuse_repeats
 from transit_od.adapters.tables.grid import cell_text
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -94,6 +94,7 @@ def write_omx(cells: pd.DataFrame, path: Path) -> None:
 def _choose(
     present: list[str], wanted: str | None, usual: str, name: str, kind: str, option: str
 ) -> str:
+    """Return the matrix or lookup that is wanted, or else the only one, or the ``usual`` one."""
     if wanted is None and len(present) == 1:
         return present[0]
     if (wanted or usual) in present:
@@ -135,5 +136,6 @@ def _labels(
 
 
 def _dimension(lookup: Any) -> int | None:
+    """Return the axis that a lookup says it is for: 0 for rows, 1 for columns."""
     given = (lookup.attrs[key] for key in ("DIM", "dim") if key in lookup.attrs)
     return next((int(np.ravel(value)[0]) for value in given), None)

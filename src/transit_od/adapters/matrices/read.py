@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.matrices.bare import with_header
 from transit_od.adapters.matrices.emme import is_emme, read_emme
 from transit_od.adapters.matrices.lines import head_of, read_lines, with_places
 from transit_od.adapters.matrices.long import (
@@ -18,6 +17,7 @@ from transit_od.adapters.matrices.long import (
     long_table,
     named_trips,
     read_long,
+    with_header,
 )
 from transit_od.adapters.matrices.omx import is_omx, read_omx
 from transit_od.adapters.matrices.places import apply_codes, each_pair
@@ -179,6 +179,7 @@ def _read_tabular(
     when: When | None,
     notes: Notes,
 ) -> pd.DataFrame:
+    """Read a long or a square table from a text file, a workbook, Parquet or a frame."""
     grids = read_grids(source, notes, sheet=sheet, spelling=spelling, name=name)
     if grids[0].name == name:
         _require_one_sheet(name, options)
@@ -237,6 +238,7 @@ def _is_long(grid: Grid, options: MatrixOptions) -> bool:
 
 
 def _is_square(grid: Grid) -> bool:
+    """Tell whether a grid has places along its top, and not the headers of a long table."""
     corner = find_corner(grid)
     if corner is None or find_corner(grid, labels_agree=True):
         return corner is not None

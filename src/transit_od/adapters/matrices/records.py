@@ -109,6 +109,7 @@ def _as_numbers(texts: pd.Series) -> Floats:
 
 
 def _is_multiple(weight: Floats, other: Floats) -> bool:
+    """Tell whether nearly every weight is the other times a rider's number of boardings."""
     times = weight / other
     whole = np.isclose(times, times.round(), rtol=0.02) & (times < _MOST_BOARDINGS + 0.5)
     return bool(whole.mean() >= 0.9 and (times[whole] > 1.5).any())
@@ -221,6 +222,7 @@ def _warn_of_times(table: Table, columns: Collection[str], when: When) -> None:
 
 
 def _warn_of_dates(table: Table, columns: Collection[str]) -> None:
+    """Warn of a column of dates that has both weekdays and weekends."""
     for column in columns:
         texts = table.text(column).dropna()[:100]
         if 2 * texts.str.contains(r"\d[-/.]\w+[-/.]\d|^20\d{6}$").sum() > len(texts):

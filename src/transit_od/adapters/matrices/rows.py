@@ -148,6 +148,7 @@ def _periods(table: Table, column: str, when: When, records: bool) -> tuple[Floa
 
 
 def _check_periods(table: Table, column: str, share: Floats, lasts: Floats) -> None:
+    """Refuse periods that cannot be cut to the window, and say how many rows lie in it."""
     texts = table.text(column)
     too_long = ~Periods.divisible(share, lasts)
     if too_long.any() or not share.any():
@@ -166,6 +167,7 @@ def _check_periods(table: Table, column: str, share: Floats, lasts: Floats) -> N
 
 
 def _mean_day(table: Table, column: str, days: Floats, date: dt.date, chosen: bool) -> Floats:
+    """Return each row's share in the mean of the days like ``date``, or of all ``chosen`` days."""
     weekday = (days + dt.date(1970, 1, 1).weekday()) % 7
     kind = "weekday" if date.weekday() < _SATURDAY else f"{date:%A}"
     alike = (weekday < _SATURDAY if kind == "weekday" else weekday == date.weekday()) | chosen

@@ -1,4 +1,4 @@
-"""Square tables: places down the side and along the top, aligned by label."""
+"""Square matrices: places down the side and along the top, aligned by label."""
 
 import re
 from collections.abc import Sequence
@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from transit_od.adapters.matrices.dense import long_form, refuse_repeats
 from transit_od.adapters.tables import Grid, Spelling, Table
 from transit_od.adapters.tables.grid import HEAD_ROWS, as_text, cell_text
 from transit_od.adapters.tables.header import TOTAL, check_widths
@@ -23,6 +22,8 @@ _NUMBER = re.compile(r"[-+]?[\d.,\s]+(e[-+]?\d+)?", re.IGNORECASE)
 _LABEL_LINES = 4
 """The labels are in one of the first few full rows, and one of the first few full columns."""
 _TOTAL_TOLERANCE = 0.02
+MAX_EMPTY_CELLS = 1_000_000
+"""Past this many, a square matrix's empty cells are not listed."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +133,7 @@ def _full(counts: Floats) -> list[int]:
 
 
 def _lines_of_numbers(block: pd.DataFrame, labels: np.ndarray, others: np.ndarray) -> Bools:
+    """Tell which columns of a block belong to the matrix: they hold a number or name a place."""
     places = {plain_id(label) for label in others} - {""}
     return np.array(
         [
@@ -146,6 +148,7 @@ def _lines_of_numbers(block: pd.DataFrame, labels: np.ndarray, others: np.ndarra
 def _numbers(
     block: pd.DataFrame, top: np.ndarray, grid: Grid, spelling: Spelling, notes: Notes
 ) -> Floats:
+    """Read all cells as one column, so that one decimal mark holds for the whole matrix."""
     stacked = pd.concat([block.iloc[:, i] for i in range(block.shape[1])], ignore_index=True)
     by_row = stacked.take(np.arange(block.size).reshape(block.shape[::-1]).T.ravel())
     table = _Cells(
@@ -183,6 +186,7 @@ def _totals(
 def _report_gaps(
     values: Floats, side: np.ndarray, top: np.ndarray, name: str, notes: Notes
 ) -> None:
+    """Report blank cells, and places that only one axis has."""
     rows, columns = np.nonzero(np.isnan(values))
     if blank := int((side[rows] != top[columns]).sum()):
         notes.repair(f"{name}: blank cells were read as 0 ({blank:,} off the diagonal).")
@@ -212,3 +216,31 @@ def _rows_are_destinations(head: pd.DataFrame, column: int, name: str, notes: No
             "Give --transpose if they are destinations."
         )
     return False
+
+
+def refuse_repeats(labels: np.ndarray, name: str, axis: str) -> None:
+    """Refuse labels that stand twice on one axis."""
+    if (again := pd.Index(labels).duplicated()).any():
+        raise InputError(
+            f"{name}: {some(labels[again])} labels two {axis}. Give one matrix, with each place "
+            "once on each side."
+        )
+
+
+def long_form(
+    values: Floats, origins: np.ndarray, destinations: np.ndarray, name: str, notes: Notes
+) -> pd.DataFrame:
+    """Return ``origin``, ``destination`` and ``trips``."""
+    keep = values != 0
+    if (empty := keep.size - np.count_nonzero(keep)) > MAX_EMPTY_CELLS:
+        notes.repair(f"{name}: its {empty:,} cells with no trips are not listed in the output.")
+    else:
+        keep[:] = True
+    rows, columns = np.nonzero(keep)
+    return pd.DataFrame(
+        {
+            "origin": pd.array(origins, dtype="str").take(rows),
+            "destination": pd.array(destinations, dtype="str").take(columns),
+            "trips": values[keep].astype(float),
+        }
+    )

@@ -13,8 +13,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from transit_od.adapters import limits
-from transit_od.adapters.matrices.dense import long_form, refuse_repeats
 from transit_od.adapters.matrices.lines import listed_cells, numbers, place_comments
+from transit_od.adapters.matrices.square import long_form, refuse_repeats
 from transit_od.adapters.tables.grid import TEXT
 from transit_od.errors import InputError
 from transit_od.notes import Notes
@@ -88,6 +88,7 @@ def visum_lines(
 def _note_heading(
     times: list[str], factor: float, name: str, window: tuple[int, int] | None, notes: Notes
 ) -> None:
+    """Report a factor other than 1, and a period other than the window."""
     if factor != 1:
         notes.repair(f"{name}: its values were multiplied by its factor, {factor:g}.")
     clocks = [re.fullmatch(r"(\d+)(?:[.,:](\d\d?))?", time) for time in times]
@@ -120,6 +121,7 @@ def _v_length(fields: pd.Series, name: str) -> int:
 
 
 def _read_v(fields: pd.Series, name: str, notes: Notes) -> pd.DataFrame:
+    """Read format $V: the number of zones, their numbers, then every value, row by row."""
     size = _zone_count(fields, name)
     limits.check_shape(name, size, size)
     if len(fields) != _v_length(fields, name):
@@ -134,6 +136,7 @@ def _read_v(fields: pd.Series, name: str, notes: Notes) -> pd.DataFrame:
 
 
 def _read_o(fields: pd.Series, name: str) -> pd.DataFrame:
+    """Read format $O: an origin, a destination and their trips on each line."""
     widths = fields.groupby(level=0).size()
     if len(odd := widths.index[widths != 3]):
         raise InputError(

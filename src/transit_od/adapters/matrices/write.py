@@ -48,6 +48,7 @@ def write_matrix(
 def _write_numbered(
     cells: pd.DataFrame, path: Path, form: str, window: tuple[int, int] | None, remarks: list[str]
 ) -> list[Path]:
+    """Write the text of Visum or EMME, and a key if any place had to be given a number."""
     places = (place for end in ENDS for place in cells[end].unique())
     zones = zone_numbers(places, (visum if form == "visum" else emme).HIGHEST_ZONE)
     cells = cells.assign(**{end: cells[end].map(zones) for end in ENDS}).sort_values(ENDS)

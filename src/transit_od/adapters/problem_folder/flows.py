@@ -99,6 +99,7 @@ def unit_flows(
 
 
 def _check_conserved(graphs: _Graphs, proportion: Floats, table: Table) -> None:
+    """Refuse proportions of a pair whose flow into a node differs from that out of it."""
     leaves, enters, begins, ends = graphs.ends
     arriving = np.bincount(enters, proportion, graphs.size)
     leaving = np.bincount(leaves, proportion, graphs.size)
@@ -122,6 +123,7 @@ def _adjacency(tails: Ints, heads: Ints, size: int) -> csr_array:
 
 
 def _check_acyclic(graphs: _Graphs, among: Bools, table: Table) -> None:
+    """Refuse proportions that take a pair's riders round a cycle."""
     leaves, enters, _, _ = graphs.ends
     adjacency = _adjacency(leaves[among], enters[among], graphs.size)
     _, component = connected_components(adjacency, connection="strong")

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from typing import Literal
 
 from transit_od.adapters.tables import vocabulary as said
-from transit_od.adapters.tables.dates import date_readings
 from transit_od.adapters.tables.header import TOTAL
+from transit_od.adapters.tables.notation import date_readings
 from transit_od.adapters.tables.times import are_periods
 from transit_od.ids import words
 

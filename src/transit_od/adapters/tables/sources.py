@@ -151,6 +151,7 @@ def _opened(file: Path | Member) -> Iterator[IO[bytes]]:
 def _text_blocks(
     opener: Opener, name: str, notes: Notes, spelling: Spelling | None, size: int | None
 ) -> Iterator[Grid]:
+    """Yield a CSV file in blocks of ``size`` bytes, or whole if it is within the limit."""
     if size is None:
         with opener() as stream:
             for unpacked in accumulate(iter(lambda: len(stream.read(BLOCK_BYTES)), 0)):
@@ -162,6 +163,7 @@ def _text_blocks(
 def _parquet_blocks(
     file: Path | Member, name: str, size: int | None, only: Collection[str] | None
 ) -> Iterator[Grid]:
+    """Yield a Parquet file in blocks of about ``size`` bytes, or whole if within the limit."""
     with ExitStack() as stack:
         stream = stack.enter_context(_opened(file))
         if not isinstance(stream, io.BufferedReader):  # Parquet is read from its end backward

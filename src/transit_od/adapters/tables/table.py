@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from transit_od.adapters.tables import numbers
-from transit_od.adapters.tables.dates import TIME, date_readings
+from transit_od.adapters.tables import notation
 from transit_od.adapters.tables.grid import Spelling, as_text, factorize_text, plain_name
+from transit_od.adapters.tables.notation import TIME, date_readings
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -178,31 +178,32 @@ class Table:
         return pd.Series(dates[codes], index=self.frame.index, name=column)
 
     def _parse_numbers(self, column: str) -> Floats:
+        """Read a column of text, or of text and numbers, with one decimal mark for all of it."""
         cells = self.frame[column]
         if isinstance(cells.dtype, pd.StringDtype) and cells.str.fullmatch("[0-9]+").all():
             return np.asarray(pa.array(cells.array).cast(pa.float64()))  # the same in every dialect
         typed = _typed_numbers(cells)
         codes, distinct = _distinct(cells.mask(typed) if typed.any() else cells)
-        point, comma = numbers.fits(distinct, "point"), numbers.fits(distinct, "comma")
+        point, comma = notation.fits(distinct, "point"), notation.fits(distinct, "comma")
         cause = "is not a number. Correct it, or leave the cell blank."
         if self.spelling.flags == "count":
             cause += ' If it stands for a number, give that with --count-values "WORD=N".'
         self.refuse(_spread(~point & ~comma, codes), column, cause)
-        decimal = self.spelling.decimal or self.settled.get(column) or numbers.usual_mark(distinct)
-        if decimal is None and numbers.two_readings(distinct).any():
+        decimal = self.spelling.decimal or self.settled.get(column) or notation.usual_mark(distinct)
+        if decimal is None and notation.two_readings(distinct).any():
             decimal = self._settle_mark(column, codes, distinct)
         decimal = self.settled.setdefault(column, decimal) if decimal else "point"
         cause = f"is not a number with a decimal {decimal}. Write all of the column one way."
         fitting = point if decimal == "point" else comma
         self.refuse(_spread(~fitting, codes), column, cause)
-        values = np.append(numbers.parse(distinct.where(fitting, "nan"), decimal), np.nan)[codes]
+        values = np.append(notation.parse(distinct.where(fitting, "nan"), decimal), np.nan)[codes]
         if typed.any():
             values[typed] = cells[typed].astype(float)
         return values
 
     def _settle_mark(self, column: str, codes: Ints, distinct: pd.Series) -> str:
         """Find the decimal mark of a column in which every value is a number with either."""
-        unclear = numbers.two_readings(distinct)
+        unclear = notation.two_readings(distinct)
         example = distinct[unclear].iloc[0]
         own, fitting = distinct, dict[str, set[str]]()
         for block in self.blocks(column):
@@ -210,19 +211,19 @@ class Table:
                 if not name.endswith("id"):
                     texts = _distinct(cells[~_typed_numbers(cells)])[1]
                     marks = fitting.get(name, ("point", "comma"))
-                    fitting[name] = {mark for mark in marks if numbers.fits(texts, mark).all()}
+                    fitting[name] = {mark for mark in marks if notation.fits(texts, mark).all()}
                     own = pd.concat([own, texts]).drop_duplicates() if name == column else own
-        if decimal := numbers.usual_mark(own):
+        if decimal := notation.usual_mark(own):
             return decimal
         if self.separator == "," and not own.str.contains(",", regex=False).any():
             return "point"
         proven = {mark for marks in fitting.values() if len(marks) == 1 for mark in marks}
-        decimal = proven.pop() if len(proven) == 1 else numbers.likely_mark(own)
+        decimal = proven.pop() if len(proven) == 1 else notation.likely_mark(own)
         remedy = self.spelling.remedy("decimal point or comma", "save it without thousands marks")
         if decimal is None:
             cause = f"could have a decimal mark or a thousands mark. {remedy}"
             replace(self, flaws=None).refuse(_spread(unclear, codes), column, cause)
-        value = numbers.parse(distinct[unclear], str(decimal))[0]
+        value = notation.parse(distinct[unclear], str(decimal))[0]
         self.notes.repair(
             f"{self.name}, column {column}: {example!r} was read as {value:g}, to go with the "
             f"table's other numbers. If that is wrong: {remedy[0].lower()}{remedy[1:]}"
@@ -249,7 +250,7 @@ def _distinct(cells: pd.Series) -> tuple[Ints, pd.Series]:
     codes, values = factorize_text(cells)
     if values.str.contains("[０-９]").any():  # the wide digits of East Asian keyboards
         values = values.str.normalize("NFKC")
-    keep = (values.notna() & ~values.str.lower().isin(numbers.BLANKS)).to_numpy(bool)
+    keep = (values.notna() & ~values.str.lower().isin(notation.BLANKS)).to_numpy(bool)
     renumbered = np.append(np.where(keep, np.cumsum(keep) - 1, -1), -1)
     return renumbered[codes], values[keep].reset_index(drop=True)
 

@@ -16,7 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from transit_od.adapters.tables.grid import factorize_text
-from transit_od.adapters.tables.numbers import BLANKS
+from transit_od.adapters.tables.notation import BLANKS
 from transit_od.adapters.tables.table import Table
 from transit_od.arrays import Floats, Ints
 from transit_od.window import DAY_S

@@ -51,6 +51,7 @@ def _open(raw: bytes, **how: bool) -> Any:
 
 
 def _chosen(book: Any, name: str, sheet: str | int | None) -> list[str]:
+    """Return the sheet with a name or a number from 1, or else all visible sheets."""
     titles = [page.title for page in book.worksheets]
     if sheet is None:
         return [title for title in titles if book[title].sheet_state == "visible"] or titles
@@ -63,6 +64,7 @@ def _chosen(book: Any, name: str, sheet: str | int | None) -> list[str]:
 
 
 def _cells(page: Any, name: str) -> pd.DataFrame:
+    """Return a sheet's values by row number, with blank text as missing."""
     if hasattr(page, "reset_dimensions"):
         page.reset_dimensions()  # some programs declare a wrong size
     rows = [

@@ -1,4 +1,7 @@
-"""Numbers written with a decimal point or comma, and any thousands mark."""
+"""Numbers and dates as they are written round the world: 1.234,5 or 1,234.5, and 3/4/25."""
+
+import datetime as dt
+import re
 
 import numpy as np
 import pandas as pd
@@ -11,6 +14,10 @@ BLANKS = ("na", "n/a", "#n/a", "nan", "null", "none", "<na>", "\\n", "-", "–",
 
 _SPACES = " \u00a0\u202f\u2009'’"
 _MARKS = {"point": (".", ","), "comma": (",", ".")}
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+TIME = r"[T ,]+\d{1,2}:\d\d.*$"
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+")
+_EXCEL_EPOCH = dt.date(1899, 12, 30)
 
 
 def _pattern(decimal: str, thousands: str) -> str:
@@ -54,3 +61,37 @@ def likely_mark(text: pd.Series) -> str | None:
     if text.str.fullmatch(r"[1-9]\d{3,}").any():
         return as_decimal
     return as_thousands if text.str.fullmatch(r"[1-9]\d{1,2}").any() else None
+
+
+def date_readings(text: str) -> dict[str, dt.date]:
+    """Return the date that a text is with the day first ("dmy") and the month first ("mdy").
+
+    An order in which it is no date is left out. A time of day is ignored.
+    """
+    text = _WEEKDAY.sub("", re.sub(TIME, "", text).lower())
+    if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):  # a spreadsheet's count of days
+        return dict.fromkeys(("dmy", "mdy"), _EXCEL_EPOCH + dt.timedelta(days=int(text[:5])))
+    if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0+)?", text):
+        text = "-".join(compact.groups()[:3])
+    parts = re.findall(r"\d+|[a-z]{3,}", text)
+    if len(parts) != 3:
+        return {}
+    first, second, last = parts
+    if len(first) == 4 and first.isdigit():
+        orders = dict.fromkeys(("dmy", "mdy"), (first, second, last))
+    elif first.isalpha():
+        orders = dict.fromkeys(("dmy", "mdy"), (last, first, second))
+    elif second.isalpha() or (text.count(".") >= 2 and _date(last, second, first)):
+        orders = dict.fromkeys(("dmy", "mdy"), (last, second, first))
+    else:
+        orders = {"dmy": (last, second, first), "mdy": (last, first, second)}
+    return {order: date for order, fields in orders.items() if (date := _date(*fields))}
+
+
+def _date(year: str, month: str, day: str) -> dt.date | None:
+    try:
+        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        date = dt.date(int(year) + (2000 if len(year) == 2 else 0), number, int(day))
+    except (ValueError, OverflowError):
+        return None
+    return date if 1900 <= date.year < 2200 else None

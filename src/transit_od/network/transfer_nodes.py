@@ -24,7 +24,7 @@ _FARTHEST_UNDER_A_RULE_M = 1000.0
 
 
 @dataclass(frozen=True)
-class Changes:
+class TransferNodes:
     """The nodes that rules need. Away from any rule, all of a stop's nodes are its own.
 
     Attributes
@@ -106,9 +106,9 @@ def _steps(ways: pd.DataFrame, head: object, time_min: pd.Series) -> pd.DataFram
     return steps.assign(kind=steps["kind"].mask(stands, "link"))
 
 
-def build_changes(
+def build_transfer_nodes(
     rules: pd.DataFrame, segments: pd.DataFrame, walks: Walks, nodes: Nodes, options: NetworkOptions
-) -> Changes:
+) -> TransferNodes:
     """Lay out the nodes for ``Rules.between_lines``. They hold for any walk radius."""
     leaves, alight = segments["tail"].to_numpy(), segments["head"].to_numpy(copy=True)
     lines_at: dict[int, list[int]] = defaultdict(list)
@@ -143,7 +143,9 @@ def build_changes(
     boarded = [(node, line) for lines, node in queues.items() for line in lines]
     boarded += [(at, line) for at, lines in lines_at.items() if not divided[at] for line in lines]
     boardings = table(boarded, node=int, segment=int).sort_values(["segment", "node"])
-    return Changes(divided, exits, alight, boardings, arrival_table, open_queues, ruled_queues)
+    return TransferNodes(
+        divided, exits, alight, boardings, arrival_table, open_queues, ruled_queues
+    )
 
 
 def _alike(
