@@ -47,7 +47,11 @@ def made_up_batch():
         {"scenario": "", "date": date, "folder": f"days/{date}", "trips": 1, "boardings": 1}
         for date in set(ridership["date"])
     ]
-    failed = {"scenario": "2025-03", "outcome": "failed", "error": "No service."}
+    failed = {
+        "scenario": "2025-03",
+        "outcome": "failed",
+        "error": "/private/feed.zip has no service.",
+    }
     return render_batch_report({"scenarios": [failed], "days": days, "warnings": []}, ridership)
 
 
@@ -392,11 +396,11 @@ def test_on_paper_each_map_is_drawn_and_kept_with_its_heading(report):
     page = report()
     page.evaluate("dispatchEvent(new Event('beforeprint'))")
     page.emulate_media(media="print")
-    for section in ("#atlas", "#sure", "#next"):
+    for section in ("#atlas", "#misses", "#sure", "#next"):
         expect(page.locator(f"{section} .paper canvas")).to_be_visible()
-        block = page.locator(f"{section}, {section} .block").filter(has=page.locator("h2")).last
+        block = page.locator(f"{section}, {section} .block").filter(has=page.locator(".paper")).last
         expect(block).to_have_css("break-inside", "avoid")
-        expect(block.locator(".paper")).to_have_count(1)
+        expect(block.locator("h2, h3")).to_have_count(1)
     expect(page.locator("#misses tbody tr").last).to_be_visible()
     expect(page.locator(".listing").get_by_text("gtfs.zip")).to_be_visible()
     page.emulate_media(media="screen")
@@ -425,6 +429,7 @@ def test_a_batch_gives_ridership_by_route_period_and_month(report):
     page = report("batch")
     expect(page.locator("h1")).to_contain_text("rose by 33%, from 300,000")
     expect(page.locator("#summary .caution")).to_contain_text("failed")
+    expect(page.locator("#runs small")).to_have_text("feed.zip has no service.")
     assert rows(table(page, "all periods")) == [
         ["One", "200,000", "300,000", "+50%"],
         [HOSTILE, "100,000", "100,000", "0%"],

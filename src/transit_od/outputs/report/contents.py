@@ -16,7 +16,7 @@ from transit_od.outputs.evidence.tables import Tables, floats, texts
 from transit_od.outputs.sections import peak_loads
 from transit_od.outputs.summary import plain
 
-LISTED = 30
+LISTED = 20
 """The rows of a table of the largest. Ten show at first."""
 MOST_UNFITTED = 200
 NEXT_COUNTS = 10

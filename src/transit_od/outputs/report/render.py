@@ -125,10 +125,10 @@ def _record(summary: dict[str, Any]) -> dict[str, Any]:
 
 def _render(template: str, summary: dict[str, Any], **values: Any) -> str:
     page = _environment().get_template(f"{template}.html.j2")
-    return page.render(summary=_without_folders(summary), **values)
+    return page.render(summary=_with_file_names(summary), **values)
 
 
-def _without_folders(summary: dict[str, Any]) -> dict[str, Any]:
+def _with_file_names(summary: dict[str, Any]) -> dict[str, Any]:
     """Return the summary with each input called by its name alone in the messages."""
     options, paths = summary.get("options", {}), set()
     for option, items in summary.get("inputs", {}).items():
@@ -163,7 +163,8 @@ def _environment() -> jinja2.Environment:
     )
     numbers = (wording.fixed, wording.riders, wording.percent, wording.plural)
     texts = (with_flags, spelled, carried_over, level_in_words, file_name, long_date, leaves)
-    environment.filters |= {write.__name__: write for write in (*numbers, *texts, clock, growth)}
+    more = (without_folders, clock, growth)
+    environment.filters |= {write.__name__: write for write in (*numbers, *texts, *more)}
     environment.globals |= {
         "zip": zip,
         "link": link,
@@ -196,6 +197,11 @@ def with_flags(sentence: str) -> Markup:
 def file_name(path: str) -> str:
     """Return the last part of a path, written on any system."""
     return PureWindowsPath(path).name
+
+
+def without_folders(message: str) -> str:
+    """Cut each absolute path in a message down to its last part."""
+    return re.sub(r"(?<![\w.])(?:[A-Za-z]:)?[\\/](?:[^\s\\/]+[\\/])+", "", message)
 
 
 def long_date(date: str) -> str:
