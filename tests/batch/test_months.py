@@ -9,6 +9,8 @@ import pytest
 import transit_od
 from tests.network.feeds import tables, write
 from tests.samples import run
+from transit_od.batch.days import variants
+from transit_od.batch.plan import Job
 
 RIDERS = {1: 100, 2: 125, 3: 150}
 
@@ -31,7 +33,7 @@ def batch(tmp_path):
     (tmp_path / "old.csv").write_text("origin,destination,trips\nA,B,150\n")
 
     def ran(text):
-        shared = 'gtfs = "feed.zip"\nreference = "old.csv"\ncounts = "apc.csv"\nthreads = 1\n'
+        shared = 'gtfs = "feed.zip"\nreference = "old.csv"\ncounts = "apc.csv"\nranges = false\n'
         (tmp_path / "batch.toml").write_text(shared + text)
         return json.loads(
             run("batch", tmp_path / "batch.toml", "--out", tmp_path / "out", "--json").stdout
@@ -50,6 +52,7 @@ def test_each_month_has_its_own_weekday_and_counts_and_its_windows_add_up(batch,
     assert [day["trips"] for day in summary["days"]] == [375, 450]
     assert transit_od.open_result(out / "days" / "2024-03").od["estimate"].item() == 450
     assert not summary["warnings"]
+    assert "days/2024-03" in (out / "report.html").read_text(encoding="utf-8")
     written = (out / "days" / "2024-03" / "summary.json").read_bytes()
     assert batch(text)["skipped"] == 4
     assert (out / "days" / "2024-03" / "summary.json").read_bytes() == written
@@ -63,8 +66,10 @@ def test_dates_that_share_their_counts_are_warned_of_and_the_advice_works(batch)
     assert not summary["warnings"]
 
 
-@pytest.mark.parametrize(("evening", "days"), [("17:00-19:00", 1), ("07:00-19:00", 0)])
-def test_named_periods_make_a_day_unless_they_overlap(batch, evening, days):
-    entry = '[[scenario]]\nname = "{}"\nwindow = "{}"\n'.format
-    summary = batch("date = 2024-03-12\n" + entry("am", "07:00-09:00") + entry("pm", evening))
-    assert (summary["done"], len(summary["days"])) == (2, days)
+@pytest.mark.parametrize(("other", "expected"), [("17:00-19:00", ""), ("07:00-19:00", "ab")])
+def test_named_scenarios_are_alternatives_only_where_they_overlap(other, expected):
+    jobs = [
+        Job(name, "2024-03-12", "", {"window": window}, name)
+        for name, window in (("a", "07:00-09:00"), ("b", other))
+    ]
+    assert "".join(variants([(job, {"outcome": "done"}) for job in jobs]).values()) == expected

@@ -35,7 +35,7 @@ def test_a_batch_is_one_dataset_and_a_rerun_does_only_what_changed(tmp_path):
     assert estimates(out) == {"2025-03-01": 132, "2025-03-02": 240}
     (out / "runs" / "2025-03-01_0700-0900" / "stops.parquet").unlink()
     assert outcomes(batch, out) == ["done", "skipped"]
-    assert outcomes(batch, out, boarding_penalty=1) == ["done", "done"]
+    assert outcomes(batch, out, boarding_penalty=1, date="2025-03-01") == ["done"]
 
 
 def test_one_failure_does_not_stop_the_others(tmp_path):

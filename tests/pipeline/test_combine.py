@@ -74,10 +74,10 @@ def test_the_command_writes_a_result_like_any_other(peaks, tmp_path):
 
 def test_windows_that_overlap_are_refused_but_not_those_in_a_gap(assign, peaks):
     day = transit_od.combine(*peaks)
+    later = assign("08:00-10:00")
     with pytest.raises(transit_od.InputError, match="07:00-09:00 and 08:00-10:00 overlap"):
-        transit_od.combine(day, assign("08:00-10:00"))
-    early, late = assign("07:00-08:00"), assign("08:00-09:00")
-    nested = transit_od.combine(transit_od.combine(early, peaks[1]), late)
+        transit_od.combine(day, later)
+    nested = transit_od.combine(transit_od.combine(peaks[1], assign("07:00-07:30")), later)
     assert [period["trips"] for period in nested.summary["periods"]] == [43, 43, 60]
     with pytest.raises(transit_od.InputError, match="two or more"):
         transit_od.combine(day)
