@@ -66,3 +66,10 @@ def test_a_route_without_counts_shows_those_over_all_routes():
     assert_array_equal(profile.all_routes, [False, True])
     assert_array_equal(profile.observed, [nan, 30])
     assert_array_equal(profile.counted_apart, [nan, 28])
+
+
+def test_patterns_that_skip_each_others_stops_share_a_profile_unless_they_leave_the_way():
+    found = profiles(("ABD", [10, 20]), ("ACD", [1, 2]))
+    assert list(found) == ["ABCD"]
+    assert_array_equal(found["ABCD"].after, [11, 21, 22])
+    assert list(profiles(("ABD", [10, 20]), ("AFD", [1, 2]))) == ["ABD", "AFD"]

@@ -4,19 +4,23 @@ An express that skips a stop still passes it. So each line is laid along the bra
 follows, and a branch is the longest line that has a segment which no earlier branch holds.
 """
 
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from transit_od.arrays import Floats
 
 SAME_WAY = 0.7
 """A hop that skips stops follows a branch if it is at least this share of the branch's length
 between its two stops. A shorter one is a short cut, or the other way round a loop."""
+BESIDE_DEGREES = 0.001
+"""A stop this near a line's path, about 100 m, is one that the line passes."""
 
 
 class Hop(NamedTuple):
@@ -47,12 +51,13 @@ class Branch(NamedTuple):
 
 def branches(segments: pd.DataFrame) -> Iterator[Branch]:
     """Yield the branches of every route and direction, the longest first."""
+    paths = segments["geometry"].to_numpy()
     for (route, direction), lines in sorted(_lines(segments).items()):
         uncovered = {hop for hops in lines for hop in hops}
         for axis in lines:
             if not uncovered.isdisjoint(axis):
-                stops = [axis[0].start, *(hop.end for hop in axis)]
-                spans = _spans(stops, axis, lines)
+                stops, km = _stops_along(axis, lines, paths)
+                spans = _spans(stops, km, lines)
                 uncovered -= spans.keys()
                 yield Branch(route, direction, stops, spans)
 
@@ -91,12 +96,35 @@ def _lines(segments: pd.DataFrame) -> dict[tuple[str, str], list[list[Hop]]]:
     }
 
 
-def _spans(stops: list[str], axis: list[Hop], lines: list[list[Hop]]) -> dict[Hop, tuple[int, int]]:
+def _stops_along(
+    axis: list[Hop], lines: list[list[Hop]], paths: np.ndarray
+) -> tuple[list[str], list[float]]:
+    """Return a line's stops and their km, with those that it passes but only other lines serve."""
+    stops = [axis[0].start, *(hop.end for hop in axis)]
+    km = np.cumsum([0.0, *(hop.km for hop in axis)]).tolist()
+    way = shapely.multilinestrings(paths[[hop.row for hop in axis]])
+    for hops in lines:
+        known = [at for at, hop in enumerate(hops) if hop.end in stops]
+        for after, last in pairwise([-1, *known]):
+            run = hops[after + 1 : last + 1]
+            if len(run) < 2 or stops.count(run[0].start) != 1 or stops.count(run[-1].end) != 1:
+                continue
+            start, end = km[stops.index(run[0].start)], km[stops.index(run[-1].end)]
+            passed = shapely.get_point(paths[[hop.row for hop in run[:-1]]], -1)
+            reach = np.cumsum([hop.km for hop in run])
+            if end > start and reach[-1] and shapely.dwithin(way, passed, BESIDE_DEGREES).all():
+                for hop, share in zip(run[:-1], reach / reach[-1], strict=False):
+                    at = bisect_right(km, start + share * (end - start))
+                    stops.insert(at, hop.end)
+                    km.insert(at, start + share * (end - start))
+    return stops, km
+
+
+def _spans(stops: list[str], km: list[float], lines: list[list[Hop]]) -> dict[Hop, tuple[int, int]]:
     """Lay each hop that runs along the axis on it, as its first and last stop."""
     visits = defaultdict(list)
     for index, stop in enumerate(stops):
         visits[stop].append(index)
-    km = np.cumsum([0.0, *(hop.km for hop in axis)]).tolist()
     spans = {}
     for hops in lines:
         reached = 0
