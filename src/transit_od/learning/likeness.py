@@ -37,7 +37,7 @@ def model_lines(network: Network, segments: pd.DataFrame, routes: pd.DataFrame) 
     onward = both.groupby(["line_id", "line_id_old"])["position_old"].diff() > 0
     pairs = onward.groupby([both["line_id"], both["line_id_old"]]).sum().rename("onward")
     pairs = pd.concat([pairs, shared], axis=1).fillna(0).reset_index()
-    pairs = pairs.join(new, on="line_id").join(old, on="line_id_old", rsuffix="_old")
+    pairs = pairs.join(new, on="line_id").join(old.add_suffix("_old"), on="line_id_old")
     like = pairs["route_id"].map(_likes(network)).to_numpy(object, na_value=None)
     like = like == pairs["route_id_old"].to_numpy(object)
     own = (pairs["route_id"] == pairs["route_id_old"]).to_numpy(bool)
