@@ -87,7 +87,7 @@ def test_flags_in_a_sentence_are_set_as_code():
 def test_a_result_without_a_network_has_figures_and_no_map():
     page = Page(render_report(without_network(made_up_result())))
     assert "26.6" in page.text
-    assert "Loads on the network" not in page.text
+    assert "aside" not in page.tags
 
 
 def test_the_map_is_in_metres_even_across_the_date_line():

@@ -1,4 +1,4 @@
-"""The reports in headless Chromium, with the network off. Figures are checked against the tables."""
+"""The reports in headless Chromium, offline. Their figures are checked against the tables."""
 
 import os
 import re
@@ -231,8 +231,9 @@ def test_a_routes_peak_is_its_cross_section_named_and_marked(report):
 def test_every_row_that_names_a_place_can_be_shown(report):
     for name in ("town", "comparison"):
         lost = report(name).evaluate(
-            """all('.name a[href^="#"]:not([href^="#show"])').map((link) => link.hash).filter((hash) =>
-                !describe(resolve(Object.fromEntries(new URLSearchParams(hash.slice(1)))), true))"""
+            """all('.name a[href^="#"]:not([href^="#show"])')
+                .map((link) => Object.fromEntries(new URLSearchParams(link.hash.slice(1))))
+                .filter((choice) => !describe(resolve(choice), true))"""
         )
         assert lost == []
 

@@ -1,5 +1,7 @@
 """The verdict says what the figures show, and warns of what they do not."""
 
+import re
+
 import geopandas as gpd
 import pytest
 
@@ -86,6 +88,42 @@ def test_a_synthetic_reference_is_named_in_the_first_sentence():
     verdict, cautions = judge(synthetic_reference=True)
     assert verdict[0].startswith("The synthetic matrix")
     assert "modelled, not observed" in cautions
+
+
+def test_a_guess_is_no_before_and_what_was_assumed_of_transfers_is_said():
+    assumed = {"synthetic_reference": True, "from_counts": {"transfer_rate_source": "assumed"}}
+    result = made_up_result(counts=GOOD, cells=STEADY, **assumed)
+    result.stops["transfers_after"] = 25.0
+    found = result.summary["evidence"] = evidence(result, ReportOptions())
+    said = "105 journeys make 600 boardings, of which 25% are changes of vehicle. That share is an"
+    assert said in " ".join(found["cautions"])
+    page = render_report(result).partition("<script")[0]
+    assert not re.search("Before|Trips went|old figures", page)
+
+
+def test_faulty_counters_qualify_the_verdict_and_the_first_screen():
+    def judged(level=1.01, set_aside=()):
+        source = {"source": "apc.csv", "kind": "load", "level": level, "counts": 20}
+        errors = {"sources": [source], "set_aside": list(set_aside)}
+        result = made_up_result(counts=GOOD, cells=STEADY, count_errors=errors)
+        found = evidence(result, ReportOptions())
+        return found["verdict"][0], found["overview"], render_report(result)
+
+    headline, overview, page = judged()
+    assert (headline, overview["standing"]) == (judge()[0][0], "Passed its test")
+    assert "1% high" in page
+    assert "cannot be told" in judged(None)[2]
+    headline, overview, _ = judged(0.9)
+    assert headline.endswith("1 source of counts ran high or low.")
+    assert "The loads in apc.csv run 10% low" in overview["points"][1]
+    dead = {"name": "Route 1", "route_id": "1", "stop_id": None, "source": "apc.csv"}
+    headline, overview, page = judged(
+        set_aside=[dead | {"counts": 3, "counted": 0, "expected": 900}]
+    )
+    assert headline.endswith("but 3 counts had to be set aside.")
+    assert overview["standing"] == "Needs checking"
+    assert "Route 1: 0 counted, where 900 were expected" in overview["points"][1]
+    assert '<a href="#route=1">Route 1</a>' in page
 
 
 def test_an_unproved_epsilon_and_a_lost_truth_are_owned_up_to():

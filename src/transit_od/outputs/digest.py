@@ -14,6 +14,14 @@ _COSTS = {
     "walk_weight": "a minute's walk {:.2f}",
 }
 _TRANSFERS = {"given": " (given)", "counts": " (from the counts)", "assumed": " (assumed)"}
+_APPRAISAL = {
+    "Service": {"vehicle_hours": "{:+,.1f} vehicle-hours", "vehicle_km": "{:+,.0f} vehicle-km"},
+    "Riders": {
+        "riders_gained": "{:,.0f} journeys gained",
+        "riders_lost": "{:,.0f} journeys lost",
+        "hours_saved": "{:+,.0f} hours saved",
+    },
+}
 _NAMED = 3
 
 
@@ -126,6 +134,9 @@ def _routes(summary: Summary) -> Lines:
 
 
 def _misfit(summary: Summary) -> Lines:
+    if faulty := (summary.get("count_errors") or {}).get("set_aside"):
+        more = f"; and {len(faulty) - _NAMED:,} more" if len(faulty) > _NAMED else ""
+        yield "Set aside", "; ".join(item["name"] for item in faulty[:_NAMED]) + more
     routes = summary.get("evidence", {}).get("failures", {}).get("routes", {})
     if routes.get("size"):
         names = "; ".join(route["name"] for route in routes["worst"][:_NAMED])
@@ -174,7 +185,16 @@ def _outcome(summary: Summary) -> Lines:
     if comparison := summary.get("comparison"):
         for stage, totals in comparison["totals"].items():
             made = f"{totals['trips_made']:,.0f} of {totals['trips']:,.0f} trips can be made"
-            yield stage.title(), f"{made}, with {totals['boardings']:,.0f} boardings"
+            name = summary.get(stage, {}).get("name")
+            text = f"{made}, with {totals['boardings']:,.0f} boardings"
+            yield stage.title(), f"{name}: {text}" if name else text
+        appraisal = comparison.get("appraisal") or {}
+        for label, texts in _APPRAISAL.items():
+            known = [
+                text.format(appraisal[key]) for key, text in texts.items() if appraisal.get(key)
+            ]
+            if known:
+                yield label, ", ".join(known)
     if notes := _sizes({name: len(summary[name]) for name in ("warnings", "repairs")}):
         yield "Notes", f"{notes}, listed in the summary"
     if summary.get("command") in ("update", "compare"):

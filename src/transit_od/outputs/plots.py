@@ -132,7 +132,8 @@ def plot_profile(result: Tables, route_id: str, branch: int = 0, *, ax: Axes | N
 
     ax.stairs(profile.after, stops, fill=True, color=PALE_BLUE)
     ax.stairs(profile.after, stops, baseline=None, color=BLUE, linewidth=2, label="After")
-    ax.stairs(profile.before, stops, baseline=None, color=GREY, linestyle="--", label="Before")
+    if not result.summary.get("synthetic_reference") or "comparison" in result.summary:
+        ax.stairs(profile.before, stops, baseline=None, color=GREY, linestyle="--", label="Before")
     if np.isfinite(apart := profile.counted_apart).any():
         label = "After, on the services counted"
         ax.stairs(apart, stops, baseline=None, color=INK, label=label)

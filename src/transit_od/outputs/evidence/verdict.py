@@ -1,6 +1,6 @@
 """The figures in plain words: what they show, and what they do not."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from transit_od.options.report import ReportOptions
@@ -8,6 +8,7 @@ from transit_od.outputs.evidence.failures import failure_warnings
 from transit_od.outputs.evidence.measures import Figures, ratio
 from transit_od.wording import fixed, percent, plural, riders
 
+Summary = Mapping[str, Any]
 CLEAR_CHANGE = 0.05
 """An error must change by this share of itself to be called better or worse."""
 FEW_WITHHELD = 20
@@ -26,7 +27,7 @@ class Sentence(NamedTuple):
     caution: bool = False
 
 
-def verdict(figures: Figures, summary: dict[str, Any], options: ReportOptions) -> list[Sentence]:
+def verdict(figures: Figures, summary: Summary, options: ReportOptions) -> list[Sentence]:
     """Return the verdict. Its first sentence sums up the rest."""
     fitted, withheld = figures["fit"]["fitted"], figures["fit"]["withheld"]
     synthetic = bool(summary.get("synthetic_reference"))
@@ -45,11 +46,11 @@ def verdict(figures: Figures, summary: dict[str, Any], options: ReportOptions) -
         *_on_change(figures["change"], summary, options),
         *_on_transfers(figures["ridership"], summary),
         *_on_unseen(figures["unseen"], options),
-        *_on_run(summary | {"warnings": {*summary.get("warnings", ()), *failures}}),
+        *_on_run({**summary, "warnings": {*summary.get("warnings", ()), *failures}}),
     ]
 
 
-def overview(figures: Figures, summary: dict[str, Any], options: ReportOptions) -> Figures:
+def overview(figures: Figures, summary: Summary, options: ReportOptions) -> Figures:
     """Say how far the result can be trusted, to a reader who knows none of the field's terms.
 
     Returns
@@ -115,16 +116,17 @@ def level_in_words(level: float | None) -> str:
     return "about right" if off == "0%" else f"{off} {'high' if level > 1 else 'low'}"
 
 
-def _biased_sources(summary: dict[str, Any]) -> list[Figures]:
+def _biased_sources(summary: Summary) -> list[Figures]:
     sources = (summary.get("count_errors") or {}).get("sources", ())
     return [s for s in sources if s["level"] is not None and abs(s["level"] - 1) >= CLEAR_CHANGE]
 
 
-def _set_aside(summary: dict[str, Any]) -> list[Figures]:
+def _set_aside(summary: Summary) -> list[Figures]:
     return (summary.get("count_errors") or {}).get("set_aside", [])
 
 
-def _on_counters(summary: dict[str, Any]) -> Iterator[Sentence]:
+def _on_counters(summary: Summary) -> Iterator[Sentence]:
+    """Say which sources of counts run high or low, and which counts were set aside."""
     for source in _biased_sources(summary):
         kind = "loads" if source["kind"] == "load" else source["kind"]
         yield Sentence(
@@ -142,7 +144,7 @@ def _on_counters(summary: dict[str, Any]) -> Iterator[Sentence]:
         )
 
 
-def _on_transfers(ridership: Figures, summary: dict[str, Any]) -> Iterator[Sentence]:
+def _on_transfers(ridership: Figures, summary: Summary) -> Iterator[Sentence]:
     if ridership.get("boardings"):
         source = (summary.get("from_counts") or {}).get("transfer_rate_source", "")
         text = (
@@ -165,7 +167,7 @@ def _poor(scores: Figures, options: ReportOptions) -> bool:
     return bool(scores["after"]["rmse"] > allowed + 1e-6)
 
 
-def _failed(failures: Figures, summary: dict[str, Any]) -> str:
+def _failed(failures: Figures, summary: Summary) -> str:
     """Return what went wrong in a part of the matrix, as a clause, or nothing."""
     routes = failures["routes"]["size"]
     counts = 0 if routes else summary.get("settings", {}).get("unexplained_counts", 0)
@@ -280,9 +282,7 @@ def _on_reassignment(
     yield Sentence(text + ".", reassigned > options.report_poor_fit)
 
 
-def _on_change(
-    change: Figures, summary: dict[str, Any], options: ReportOptions
-) -> Iterator[Sentence]:
+def _on_change(change: Figures, summary: Summary, options: ReportOptions) -> Iterator[Sentence]:
     old, new = change["reference_trips"], change["estimate_trips"]
     if summary.get("synthetic_reference"):
         yield Sentence(
@@ -326,7 +326,7 @@ def _on_unseen(unseen: Figures, options: ReportOptions) -> Iterator[Sentence]:
         yield Sentence(text, unmatched["share"] > options.report_unseen)
 
 
-def _on_run(summary: dict[str, Any]) -> Iterator[Sentence]:
+def _on_run(summary: Summary) -> Iterator[Sentence]:
     if (truth := summary.get("accuracy")) and truth["pairs"]:
         old, new = truth["rmse_reference"], truth["rmse_estimate"]
         text = f"Against the matrix given as the truth, the RMSE went from {old:,.2f} to "

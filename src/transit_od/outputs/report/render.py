@@ -25,7 +25,8 @@ from transit_od.outputs.evidence.names import Names
 from transit_od.outputs.evidence.tables import STAGES, Tables
 from transit_od.outputs.evidence.verdict import TRANSFER_SOURCES, level_in_words
 from transit_od.outputs.report import contents
-from transit_od.outputs.report.payload import Data, MapData, count_data, matrix_data
+from transit_od.outputs.report.map_data import MapData
+from transit_od.outputs.report.payload import Data, count_data, matrix_data
 from transit_od.outputs.report.sketch import sketches
 
 PACKAGE = "transit_od.outputs.report"

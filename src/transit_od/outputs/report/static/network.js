@@ -1,4 +1,4 @@
-// The network's data, as `payload.py` lays it out, and the questions that the page asks of it.
+// The network's data, as `map_data.py` lays it out, and the questions that the page asks of it.
 // A figure is { before, after }. `route` is a row of the routes, or null for all of them.
 
 const { stops, places, links, parts, routes, flows, transfers, pairs, first_zone: FIRST_ZONE } = DATA.network ?? {};
