@@ -11,6 +11,7 @@ from scipy.sparse import csr_array, diags_array
 from scipy.spatial import KDTree
 
 from transit_od.arrays import Floats, Ints
+from transit_od.demand.places import ends_of
 from transit_od.demand.trip_ends import DOORS, StopEdges, counted_ends
 from transit_od.network.earth import RADIUS_M, distance_m, in_space
 from transit_od.network.walks import walk_minutes
@@ -37,28 +38,31 @@ class Catchments(NamedTuple):
         Zones by stops: the share of the stop's riders who begin or end their trip in the zone.
     walk_min
         For each entry of ``share``, the walk from the zone to the stop: 0 for a stop inside it.
+    counted
+        The riders who set out from each stop (row 0) and arrive at it (row 1), or NaN.
     riders
-        Who set out from each stop (row 0) and arrive at it (row 1): as counted, or else in
-        proportion to its vehicles.
+        The same, with some for each vehicle that calls: all of them, if the stop is not counted.
     radius_m
         How far from a stop its riders are taken to come.
     """
 
     share: csr_array
     walk_min: Floats
+    counted: Floats
     riders: Floats
     radius_m: float
 
 
-def find_catchments(network: Network, zone_ends: Floats, counts: Counts | None) -> Catchments:
+def find_catchments(network: Network, cells: pd.DataFrame, counts: Counts | None) -> Catchments:
     """Share each stop among the zones round it.
 
     Some matrices put a trip in the zone of its stop, and others in the zone of its front door,
     which may lie across the border. So several radii are tried, and that is kept at which the
-    stops' counts add up most nearly to ``zone_ends``: the trips from and to each place.
+    stops' counts add up most nearly to the trips of the zones in ``cells``.
     """
+    zone_ends = ends_of(cells, network.places)
     edges = StopEdges.of(network)
-    riders = _stop_riders(edges, counts, len(network.places))
+    riders = stop_riders(edges, counts, len(network.places))
     stops = np.unique(edges.station[~network.stops["is_station"].to_numpy(bool)])
     links = edges.connectors(network.places)[:, : len(edges.station)].tocoo()
     zoned = (network.places["kind"] == "zone").to_numpy()[links.row]
@@ -71,7 +75,7 @@ def find_catchments(network: Network, zone_ends: Floats, counts: Counts | None) 
     best = int(np.argmin([_misfit(share, riders, zone_ends) for share in tried]))
     share = csr_array(tried[best] + _LAST_RESORT * linked)
     share.sort_indices()
-    return Catchments(share, _walks(network, share), _filled_in(riders, edges), radii[best])
+    return Catchments(share, _walks(network, share), riders, _filled_in(riders, edges), radii[best])
 
 
 def _filled_in(riders: Floats, edges: StopEdges) -> Floats:
@@ -86,15 +90,32 @@ def _filled_in(riders: Floats, edges: StopEdges) -> Floats:
     )
 
 
-def _stop_riders(edges: StopEdges, counts: Counts | None, size: int) -> Floats:
+def stop_riders(edges: StopEdges, counts: Counts | None, size: int) -> Floats:
     """Return the riders at each stop, from gates, else doors, else changes of load, else NaN."""
     riders = np.full((2, size), np.nan)
     if counts is not None and len(counts):
         counted = counted_ends(edges, counts)
-        ends = np.where(np.isnan(counted.direct), counted.net, counted.direct)
+        ends = np.where(np.isnan(counted.direct), _from_loads(edges, counted.load), counted.direct)
         ends[:, edges.network.stops["is_station"].to_numpy(bool)] = np.nan
         by_station = pd.DataFrame(ends.T).groupby(edges.station).sum(min_count=1)
         riders[:, by_station.index] = by_station.to_numpy().T
+    return riders
+
+
+def _from_loads(edges: StopEdges, load: Floats) -> Floats:
+    """Return who board and alight at each stop, judging by the lines whose loads are known there.
+
+    They are the rise or the fall of the load, and a part of it that is exchanged unseen.
+    """
+    segments, size = edges.network.segments, len(edges.station)
+    first, vehicles = segments["position"].to_numpy() == 0, edges.service[: len(load)]
+    beside = np.where(first, 0.0, np.roll(load, 1)), np.where(np.roll(first, -1), 0.0, np.roll(load, -1))
+    riders = np.full((2, size), np.nan)
+    for row, other, stop in zip(riders, beside, (edges.stop[: len(load)], edges.next_stop), strict=True):
+        moving = np.maximum(load - other, 0.0) + PARAMETERS.turnover * np.minimum(load, other)
+        known = np.bincount(stop, vehicles * ~np.isnan(moving), size)
+        total = np.bincount(stop, np.nan_to_num(moving), size) * np.bincount(stop, vehicles, size)
+        np.divide(total, known, out=row, where=known > 0)
     return riders
 
 

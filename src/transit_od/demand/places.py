@@ -30,6 +30,19 @@ def trip_ends(trips: csr_array) -> Floats:
     return np.array([trips.sum(axis=1), trips.sum(axis=0)])
 
 
+def ends_of(cells: pd.DataFrame, places: pd.DataFrame) -> Floats:
+    """Return the trips of all cells from each place (row 0) and to it (row 1)."""
+    trips = cells.get("prior", cells["reference"]).to_numpy(float)
+    rows = place_rows(cells, places)
+    return np.array([np.bincount(row + 1, trips, len(places) + 1)[1:] for row in rows])
+
+
+def is_zonal(cells: pd.DataFrame, places: pd.DataFrame) -> bool:
+    """Tell whether most of a matrix's trips begin and end in zones."""
+    ends = ends_of(cells, places).sum(axis=0)
+    return bool(2 * ends[places["kind"] == "zone"].sum() > ends.sum())
+
+
 def of_its_kind(cells: pd.DataFrame, edges: StopEdges, has_trips: Bools) -> Bools:
     """Tell which places a matrix could have named: zones, or else stops and stations."""
     places, stops = edges.network.places, edges.network.stops["stop_id"].to_numpy(object)

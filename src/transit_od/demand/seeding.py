@@ -15,8 +15,10 @@ from transit_od.demand.cells import with_guesses
 from transit_od.demand.gravity import balance, fit_gravity
 from transit_od.demand.neighbours import sums_nearby
 from transit_od.demand.new_places import NewPlaces, edge_flows, find_new_places, growth_since
-from transit_od.demand.places import between_places, trip_ends
-from transit_od.demand.trip_ends import StopEdges
+from transit_od.demand.places import between_places, is_zonal, trip_ends
+from transit_od.demand.new_zones import zone_seeds
+from transit_od.demand.catchments import find_catchments
+from transit_od.demand.trip_ends import StopEdges, counted_ends
 from transit_od.ids import some
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
@@ -57,9 +59,40 @@ def seed_new_places(
         demand, so that one growth factor serves both.
     """
     edges, places = StopEdges.of(network), network.places
+    zonal = is_zonal(cells, places) and np.nansum(counted_ends(edges, counts).direct) > 0
+    if zonal:
+        placed = cells[(cells["origin_node"] >= 0) & (cells["destination_node"] >= 0)]
+        trips = between_places(placed.assign(status=""), "prior", places)
+        seeds = zone_seeds(trips, network, find_catchments(network, cells, counts))
+        seeds = seeds.assign(prior_variance=1.0, sample_weight=0.0, price=LEAST_PRICE)
+        gained = trip_ends(csr_array((seeds["prior"], (seeds["origin"], seeds["destination"])), trips.shape))
+        new = (gained > 10 * trip_ends(trips)).any(axis=0)
+    else:
+        new, seeds = _place_seeds(cells, edges, counts, notes, threads)
+    if not new.any():
+        return cells
+    names = some(places["place"][new], 8)
+    cells, seeded = with_guesses(cells, seeds.assign(seeded=True), network, frozen)
+    if not seeded.any():
+        notes.warn(f"{names} have counts but no trips, and no cell of theirs can be seeded.")
+        return cells
+    notes.warn(
+        f"The reference has no trips, or next to none, at {names}, where riders are counted. "
+        f"{seeded.sum():,} cells were seeded by distance and from their neighbours, and are "
+        "marked so. --no-seed-places turns this off."
+    )
+    return cells
+
+
+def _place_seeds(
+    cells: pd.DataFrame, edges: StopEdges, counts: Counts, notes: Notes, threads: int
+) -> tuple[Bools, pd.DataFrame]:
+    """Return which places are new, and their cells with a ``prior`` and a ``price``."""
+    network, places = edges.network, edges.network.places
+    nothing = np.zeros(len(places), bool), pd.DataFrame()
     found = find_new_places(cells, edges, counts, threads)
     if found is None:
-        return cells
+        return nothing
     new = found.ends.sum(axis=0) > 0
     names = some(places["place"][new], 8)
     if new.sum() > min(MAX_NEW_PLACES, max(found.old.sum(), 10)):
@@ -68,7 +101,7 @@ def seed_new_places(
             f"{found.old.sum():,} with trips: too many to seed. If the reference's places stand "
             "for areas, give them as --zones; if it is only a part, try leaving out --reference."
         )
-        return cells
+        return nothing
     kept = diags_array(1.0 * ~new)
     trips = (kept @ between_places(cells, "prior", places) @ kept).tocsr()
     seeds = _seeds(edges, trips, found, threads)
@@ -81,16 +114,7 @@ def seed_new_places(
         share = guessed.sum() / (guessed.sum() + growth * trips.sum())
         price = _price(share, counts.observed, growth * old_riders, new_riders)
         seeds = seeds.assign(prior=seeds["prior"] / growth, price=price)
-    cells, seeded = with_guesses(cells, seeds.assign(seeded=True), network, frozen)
-    if not seeded.any():
-        notes.warn(f"{names} have counts but no trips, and no cell of theirs can be seeded.")
-        return cells
-    notes.warn(
-        f"The reference has no trips, or next to none, at {names}, where riders are counted. "
-        f"{seeded.sum():,} cells were seeded by distance and from their neighbours, and are "
-        "marked so. --no-seed-places turns this off."
-    )
-    return cells
+    return new, seeds
 
 
 def _seeds(edges: StopEdges, trips: csr_array, found: NewPlaces, threads: int) -> pd.DataFrame:

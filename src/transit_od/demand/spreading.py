@@ -74,12 +74,21 @@ def whole_cells(cells: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
 
 
 def spread_cells(
-    cells: pd.DataFrame, trips: Floats, network: Network, catchments: Catchments
+    cells: pd.DataFrame, trips: Floats, network: Network, catchments: Catchments, rides: pd.DataFrame | None = None, *, single_rides: bool = False
 ) -> pd.DataFrame:
     """Return the pairs of stops that stand for each cell, in the form of :func:`whole_cells`.
 
     Cells within one zone are spread too. A cell whose zones have no two different stops keeps its
     own places. The more ``trips`` and stops a cell has, the more pairs it gets.
+
+    Parameters
+    ----------
+    rides
+        What single vehicles' counts tell: ``from_stop_id``, ``to_stop_id`` and ``riders``. A cell's
+        direct rides are then shared as these are.
+    single_rides
+        Whether the matrix holds rides and not journeys. Its riders then change only where they
+        must, and take the direct rides by their frequency.
     """
     places = network.places
     origin, destination = place_rows(cells, places)
@@ -93,11 +102,14 @@ def spread_cells(
     wanted = PAIRS * size / max(size.sum(), 1e-300)
 
     direct, points = direct_rides(network), in_space(places[["lon", "lat"]].to_numpy(float))
-    lines = typed(direct.indptr, np.int64), typed(direct.indices, np.int64)
+    affinity = direct.data if single_rides else np.ones(direct.nnz)
+    if rides is not None:
+        affinity = _affinity(rides, direct, network, catchments.riders)
+    lines = typed(direct.indptr, np.int64), typed(direct.indices, np.int64), affinity
     task = rows, origin, destination, wanted, firsts, lasts, *lines, points
     room = len(rows) + 2 * PAIRS + 1024
     drawn = _Drawn(*np.empty((3, room), np.int64), np.empty(room))
-    used = _draw(*task, PARAMETERS.shortest_ride_m, drawn)
+    used = _draw(*task, 1e-4 if single_rides else PARAMETERS.change_odds, PARAMETERS.shortest_ride_m, drawn)
     cell, first, last, weight = (column[:used] for column in drawn)
     pairs = pd.DataFrame(
         {
@@ -153,6 +165,18 @@ def direct_rides(network: Network) -> csr_array:
     return found
 
 
+def _affinity(rides: pd.DataFrame, direct: csr_array, network: Network, riders: Floats) -> Floats:
+    """Return, for each entry of ``direct``, its riders over the product of its stops' riders."""
+    station, ids = StopEdges.of(network).station, pd.Index(network.stops["stop_id"])
+    ends = [station[ids.get_indexer(rides[end])] for end in ("from_stop_id", "to_stop_id")]
+    pairs = direct.tocoo()
+    found = csr_array((rides["riders"].to_numpy(float), ends), direct.shape)[pairs.row, pairs.col]
+    affinity = found / (riders[0, pairs.row] * riders[1, pairs.col] + 1e-300)
+    # Lines without counters, and rides that chance left empty, are like the others.
+    usual = np.median(affinity[found > 0]) if found.any() else 1.0
+    return np.where(found > 0, affinity + 0.05 * usual, usual)
+
+
 def _together(*pairs: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(pairs).sort_values("cell", kind="stable", ignore_index=True)
 
@@ -180,41 +204,50 @@ def _draw(
     lasts: _Ends,
     direct_start: Ints,
     direct_stop: Ints,
+    affinity: Floats,
     points: Floats,
+    change_odds: float,
     shortest_m: float,
     out: _Drawn,
 ) -> int:
     """Draw about ``wanted`` pairs for each cell, and at least one. Return how many in all.
 
-    One pass adds up a cell's odds, and the next draws. A pair's random number comes from its
-    stops' ids, so a change elsewhere in the network leaves the draw as it was.
+    One turn scales the affinities so that a cell's direct rides keep their total, the next adds up
+    its odds, and the last draws. A pair's random number comes from its stops' ids,
+    so a change elsewhere in the network leaves the draw as it was.
     """
     used = 0
     for k in range(len(cell)):
-        total, top, winner = 0.0, 0.0, (-1, -1)
+        plain, liked, total, top, winner = 0.0, 0.0, 0.0, 0.0, (-1, -1)
         # With one pair to a cell, no weight could make up for drawing direct rides more often.
         favour = min(max(wanted[k], 1.0), DIRECT_OVERSAMPLING)
-        for drawing in range(2):
+        for turn in range(3):
             for first in range(firsts.start[origin[k]], firsts.start[origin[k] + 1]):
                 a = firsts.stop[first]
                 reached = direct_stop[direct_start[a] : direct_start[a + 1]]
                 for last in range(lasts.start[destination[k]], lasts.start[destination[k] + 1]):
                     b, apart = lasts.stop[last], 0.0
-                    if a == b:
+                    at = np.searchsorted(reached, b) if plain > 0 or turn == 0 else len(reached)
+                    is_direct = at < len(reached) and reached[at] == b
+                    if a == b or (turn == 0 and not is_direct):
                         continue
                     for axis in range(3):
                         apart += (points[a, axis] - points[b, axis]) ** 2
-                    at = np.searchsorted(reached, b)
-                    boost = favour if at < len(reached) and reached[at] == b else 1.0
-                    odds = boost * firsts.weight[first] * lasts.weight[last]
-                    odds *= min(apart / shortest_m**2 + 1e-6, 1.0)
+                    weight = firsts.weight[first] * lasts.weight[last]
+                    weight *= min(apart / shortest_m**2 + 1e-6, 1.0)
+                    if turn == 0:
+                        plain += weight
+                        liked += weight * affinity[direct_start[a] + at]
+                        continue
+                    weight *= affinity[direct_start[a] + at] * plain / liked if is_direct else change_odds
+                    odds = weight * (favour if is_direct else 1.0)
                     luck = (1009.0 * firsts.key[a] * (1.0 + 997.0 * lasts.key[b])) % 1.0
-                    if not drawing:
+                    if turn == 1:
                         total, race = total + odds, -odds / np.log1p(-luck)
                         if race > top:
                             top, winner = race, (signed(first), signed(last))
                     elif luck * total < wanted[k] * odds or (first, last) == winner:
                         out.cell[used], out.first[used], out.last[used] = cell[k], first, last
-                        out.weight[used] = max(odds, total / max(wanted[k], 1.0)) / boost
+                        out.weight[used] = weight * max(1.0, total / odds / max(wanted[k], 1.0))
                         used += 1
     return used

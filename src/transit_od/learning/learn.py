@@ -9,7 +9,7 @@ import pandas as pd
 
 from transit_od.arrays import Floats, Ints
 from transit_od.assignment.assign import assign
-from transit_od.learning.costs import Costs, Pricing
+from transit_od.learning.costs import RELUCTANCE_MIN, Costs, Pricing
 from transit_od.learning.misfit import Misfit, Trips
 from transit_od.learning.search import Point, search, weigh_routes
 from transit_od.network.model import Network
@@ -86,6 +86,11 @@ def learn_costs(
 
     best = Point(np.zeros(len(names) + len(modes)), seen)
     if len(best.x):
+        if trips.single_rides:
+            ends = {"boarding_penalty": LEARNED["boarding_penalty"].high, "walk_radius": LEARNED["walk_radius"].low}
+            x = np.append([ends.get(name, 0.0) for name in names], np.zeros(len(modes)))
+            start = Point(x, counted(costs_at(x), trips, threads))
+            best = min(best, start, key=lambda point: point.cost(misfit))
         limits = np.array([LEARNED[name][1:] for name in names] + [(-4, 4)] * len(modes)).T
         rng = np.random.default_rng(seed)
         best = search(
@@ -102,6 +107,22 @@ def learn_costs(
     )
     moved = tuple(name for name in names if getattr(costs.options, name) != getattr(own, name))
     return Learned(with_routes(best.x), moved, 1 - misfit.size(best.modelled) / misfit.size(seen))
+
+
+def holds_single_rides(
+    network: Network, journeys: Trips, rides: Trips, counts: Counts, threads: int = 1
+) -> bool:
+    """Tell whether a matrix between zones fits the counts better as single rides than as journeys.
+
+    Matrices from counters or unlinked taps hold rides. ``journeys`` and ``rides`` are the matrix
+    spread over stops in each reading. Rides are assigned with every change and walk made dear.
+    """
+    graph, misfit = network.graph, Misfit(counts, 1.0)
+    dear = RELUCTANCE_MIN * network.edges["kind"].isin(("board", "walk")).to_numpy()
+    flows = journeys.flow(graph, threads), rides.flow(replace(graph, cost_min=graph.cost_min + dear), threads)
+    as_journeys, as_rides = (misfit.size(counts.matrix @ flow) for flow in flows)
+    print("   journeys, rides", as_journeys, as_rides)
+    return as_rides < as_journeys
 
 
 def _lesser_modes(pricing: Pricing, flow: Floats) -> list[str]:

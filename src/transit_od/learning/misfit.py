@@ -21,6 +21,7 @@ class Trips(NamedTuple):
     destination: Ints
     demand: Floats
     method: str = "strategies"
+    single_rides: bool = False
 
     def flow(self, graph: RoutingGraph, threads: int = 1) -> Floats:
         """Return the flow on each edge."""

@@ -75,7 +75,7 @@ def with_learned_shares(
     if trust is None:
         plain = build_model(fitted, options)
         trust = Trust(plain.variance, plain.route_price)
-    trust = replace(trust, demand_price=PARAMETERS.cell_price)
+    trust = replace(trust, demand_price=PARAMETERS.cell_price, variance=trust.variance * PARAMETERS.vf)
     model = build_model(fitted, options, trust)
     dual = NestedDual(model, shared_routes(problem, threads), flexible=options.epsilon != 0)
     with progress.step("Learning which stops the zones' riders use"):

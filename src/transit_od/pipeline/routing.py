@@ -1,6 +1,7 @@
 """From cells to their routes on a feed's network."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from transit_od.demand.catchments import find_catchments
 from transit_od.demand.places import place_rows
 from transit_od.demand.spreading import STORED_ENDS, spread_cells, whole_cells, with_stored_shares
 from transit_od.errors import InputError
+from transit_od.learning.learn import holds_single_rides
 from transit_od.learning.misfit import Trips
 from transit_od.learning.offsets import with_offsets
 from transit_od.network.costs import LAST_RESORT_MIN
@@ -60,7 +62,7 @@ def one_pair_a_cell(settings: Settings) -> bool:
 
 
 def pairs_of(
-    cells: pd.DataFrame, state: RouteChoiceState, fitted: Counts | None, settings: Settings
+    cells: pd.DataFrame, state: RouteChoiceState, fitted: Counts | None, settings: Settings, rides: pd.DataFrame | None = None
 ) -> pd.DataFrame:
     """Return the pairs that stand for the cells: zones are spread over their stops."""
     network, places = state.network, state.network.places
@@ -68,19 +70,25 @@ def pairs_of(
         return whole_cells(cells, places)
     with timed("matrix", "Spreading zones over their stops"):
         trips = cells.get("prior", cells["reference"]).to_numpy(float)
-        ends = [np.bincount(r + 1, trips, len(places) + 1)[1:] for r in place_rows(cells, places)]
-        pairs = spread_cells(
-            cells, trips, network, find_catchments(network, np.array(ends), fitted)
-        )
-        if state.stop_shares is None:
+        catchments = find_catchments(network, cells, fitted)
+        draw = partial(spread_cells, cells, trips, network, catchments, rides if PARAMETERS.use_rides else None)
+        pairs = draw()
+        if state.stop_shares is not None:
+            return with_stored_shares(pairs, cells, places, *state.stop_shares)
+        if fitted is None or not pairs["spread"].any():
             return pairs
-        return with_stored_shares(pairs, cells, places, *state.stop_shares)
+        direct = draw(single_rides=True)
+        rivals = trips_of(pairs, cells, state), trips_of(direct, cells, state)
+        if holds_single_rides(network, *rivals, fitted, settings.threads):
+            direct.attrs["single"] = True
+            return direct
+        return pairs
 
 
 def trips_of(pairs: pd.DataFrame, cells: pd.DataFrame, state: RouteChoiceState) -> Trips:
     """Return the old matrix between the nodes at which the pairs begin and end."""
     demand = cells["prior"].to_numpy(float)[pairs["cell"]] * pairs["share"].to_numpy()
-    return Trips(*_nodes(pairs, state.network), demand, state.options.assignment)
+    return Trips(*_nodes(pairs, state.network), demand, state.options.assignment, pairs.attrs.get("single", False))
 
 
 def stop_shares(routed: Routed, demand: Floats, places: pd.DataFrame) -> pd.DataFrame | None:

@@ -45,8 +45,9 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
 
     def start(counts: Counts, notes: Notes) -> tuple[Reference, pd.DataFrame]:
         found = starting_cells(matrix, frozen, network, counts, settings, notes, rides)
-        given = found.pairs
-        return found, pairs_of(found.cells, state, counts, settings) if given is None else given
+        if found.pairs is not None:
+            return found, found.pairs
+        return found, pairs_of(found.cells, state, counts, settings, rides and rides.table)
 
     # A matrix that is made from the counts is made again if they move, and speaks only once.
     said = notes if matrix is not None else Unsaid()

@@ -109,7 +109,7 @@ def _build(model: Model, epsilon: float, deadline: float) -> _Built:
     if flows > most:
         raise NoSolutionError(
             f"The literal model would have {flows:,} flow variables, and is built for at most "
-            f"{most:,}. Use --solver auto, or a smaller --detour."
+            f"{most:,}. Use --solver auto, or run update with a smaller --detour."
         )
     paper, graded = PaperModel(model, epsilon), []
     for pq in range(paper.routes.pair_count):
