@@ -8,7 +8,8 @@ from pathlib import Path
 SOURCE = Path(__file__).parents[1] / "src" / "transit_od"
 # A module that is not listed is shared: it comes first, and so imports none of these.
 ORDER = [
-    *("adapters", "network", "counts", "assignment", "demand", "oda", "learning", "uncertainty"),
+    *("adapters", "network", "counts", "assignment", "demand", "oda", "learning"),
+    *("error_model", "uncertainty"),
     *("outputs", "result", "pipeline", "experiments", "api", "batch", "cli"),
     *("__init__", "__main__"),
 ]

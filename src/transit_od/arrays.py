@@ -20,3 +20,8 @@ def ragged_rows(start: Ints, rows: Ints) -> tuple[Ints, Ints]:
     sizes = start[rows + 1] - start[rows]
     offsets = np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
     return offsets, np.repeat(start[rows] - offsets[:-1], sizes) + np.arange(offsets[-1])
+
+
+def ratio(above: Floats, below: Floats) -> Floats:
+    """Divide, with 0 where there is nothing to divide by."""
+    return np.divide(above, below, out=np.zeros(np.shape(above)), where=below > 0)

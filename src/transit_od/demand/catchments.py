@@ -109,9 +109,14 @@ def _from_loads(edges: StopEdges, load: Floats) -> Floats:
     """
     segments, size = edges.network.segments, len(edges.station)
     first, vehicles = segments["position"].to_numpy() == 0, edges.service[: len(load)]
-    beside = np.where(first, 0.0, np.roll(load, 1)), np.where(np.roll(first, -1), 0.0, np.roll(load, -1))
+    beside = (
+        np.where(first, 0.0, np.roll(load, 1)),
+        np.where(np.roll(first, -1), 0.0, np.roll(load, -1)),
+    )
     riders = np.full((2, size), np.nan)
-    for row, other, stop in zip(riders, beside, (edges.stop[: len(load)], edges.next_stop), strict=True):
+    for row, other, stop in zip(
+        riders, beside, (edges.stop[: len(load)], edges.next_stop), strict=True
+    ):
         moving = np.maximum(load - other, 0.0) + PARAMETERS.turnover * np.minimum(load, other)
         known = np.bincount(stop, vehicles * ~np.isnan(moving), size)
         total = np.bincount(stop, np.nan_to_num(moving), size) * np.bincount(stop, vehicles, size)

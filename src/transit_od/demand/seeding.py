@@ -11,13 +11,13 @@ from scipy.sparse import csr_array, diags_array
 from transit_od.arrays import Bools, Floats
 from transit_od.assignment.assign import expected_costs
 from transit_od.demand.candidates import Candidates, candidate_pairs
+from transit_od.demand.catchments import find_catchments
 from transit_od.demand.cells import with_guesses
 from transit_od.demand.gravity import balance, fit_gravity
 from transit_od.demand.neighbours import sums_nearby
 from transit_od.demand.new_places import NewPlaces, edge_flows, find_new_places, growth_since
-from transit_od.demand.places import between_places, is_zonal, trip_ends
 from transit_od.demand.new_zones import zone_seeds
-from transit_od.demand.catchments import find_catchments
+from transit_od.demand.places import between_places, is_zonal, trip_ends
 from transit_od.demand.trip_ends import StopEdges, counted_ends
 from transit_od.ids import some
 from transit_od.notes import Notes
@@ -65,7 +65,9 @@ def seed_new_places(
         trips = between_places(placed.assign(status=""), "prior", places)
         seeds = zone_seeds(trips, network, find_catchments(network, cells, counts))
         seeds = seeds.assign(prior_variance=1.0, sample_weight=0.0, price=LEAST_PRICE)
-        gained = trip_ends(csr_array((seeds["prior"], (seeds["origin"], seeds["destination"])), trips.shape))
+        gained = trip_ends(
+            csr_array((seeds["prior"], (seeds["origin"], seeds["destination"])), trips.shape)
+        )
         new = (gained > 10 * trip_ends(trips)).any(axis=0)
     else:
         new, seeds = _place_seeds(cells, edges, counts, notes, threads)

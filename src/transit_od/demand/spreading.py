@@ -31,6 +31,7 @@ DIRECT_OVERSAMPLING = 8.0
 """A pair that one vehicle joins is so much likelier to be drawn, and weighs as much less."""
 MOST_LABELS = 1.2e9
 """The most edges times destinations. Beyond it, routes lead to zones and not to their stops."""
+DIRECT_SHARE = 0.9
 STORED_ENDS = ["first_place", "last_place"]
 
 
@@ -74,7 +75,13 @@ def whole_cells(cells: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
 
 
 def spread_cells(
-    cells: pd.DataFrame, trips: Floats, network: Network, catchments: Catchments, rides: pd.DataFrame | None = None, *, single_rides: bool = False
+    cells: pd.DataFrame,
+    trips: Floats,
+    network: Network,
+    catchments: Catchments,
+    rides: pd.DataFrame | None = None,
+    *,
+    single_rides: bool = False,
 ) -> pd.DataFrame:
     """Return the pairs of stops that stand for each cell, in the form of :func:`whole_cells`.
 
@@ -109,7 +116,9 @@ def spread_cells(
     task = rows, origin, destination, wanted, firsts, lasts, *lines, points
     room = len(rows) + 2 * PAIRS + 1024
     drawn = _Drawn(*np.empty((3, room), np.int64), np.empty(room))
-    used = _draw(*task, 1e-4 if single_rides else PARAMETERS.change_odds, PARAMETERS.shortest_ride_m, drawn)
+    used = _draw(
+        *task, 1e-4 if single_rides else PARAMETERS.change_odds, PARAMETERS.shortest_ride_m, drawn
+    )
     cell, first, last, weight = (column[:used] for column in drawn)
     pairs = pd.DataFrame(
         {
@@ -148,6 +157,13 @@ def with_stored_shares(
     share = old["share"] / old.groupby("cell")["share"].transform("sum")
     old["share"] = share * np.maximum(1 - taken[old["cell"]], 1e-9)
     return _together(old, pairs[kept])
+
+
+def may_be_rides(pairs: pd.DataFrame, trips: Floats, network: Network) -> bool:
+    """Tell whether nearly all ``trips`` are in cells that one vehicle serves, as rides are."""
+    direct = direct_rides(network)[pairs["origin"].to_numpy(), pairs["destination"].to_numpy()]
+    served = np.bincount(pairs["cell"], direct * pairs["spread"], len(trips)) > 0
+    return bool(trips[served].sum() > DIRECT_SHARE * trips[np.unique(pairs["cell"])].sum())
 
 
 def direct_rides(network: Network) -> csr_array:
@@ -239,7 +255,9 @@ def _draw(
                         plain += weight
                         liked += weight * affinity[direct_start[a] + at]
                         continue
-                    weight *= affinity[direct_start[a] + at] * plain / liked if is_direct else change_odds
+                    weight *= (
+                        affinity[direct_start[a] + at] * plain / liked if is_direct else change_odds
+                    )
                     odds = weight * (favour if is_direct else 1.0)
                     luck = (1009.0 * firsts.key[a] * (1.0 + 997.0 * lasts.key[b])) % 1.0
                     if turn == 1:

@@ -87,7 +87,10 @@ def learn_costs(
     best = Point(np.zeros(len(names) + len(modes)), seen)
     if len(best.x):
         if trips.single_rides:
-            ends = {"boarding_penalty": LEARNED["boarding_penalty"].high, "walk_radius": LEARNED["walk_radius"].low}
+            ends = {
+                "boarding_penalty": LEARNED["boarding_penalty"].high,
+                "walk_radius": LEARNED["walk_radius"].low,
+            }
             x = np.append([ends.get(name, 0.0) for name in names], np.zeros(len(modes)))
             start = Point(x, counted(costs_at(x), trips, threads))
             best = min(best, start, key=lambda point: point.cost(misfit))
@@ -119,9 +122,11 @@ def holds_single_rides(
     """
     graph, misfit = network.graph, Misfit(counts, 1.0)
     dear = RELUCTANCE_MIN * network.edges["kind"].isin(("board", "walk")).to_numpy()
-    flows = journeys.flow(graph, threads), rides.flow(replace(graph, cost_min=graph.cost_min + dear), threads)
+    flows = (
+        journeys.flow(graph, threads),
+        rides.flow(replace(graph, cost_min=graph.cost_min + dear), threads),
+    )
     as_journeys, as_rides = (misfit.size(counts.matrix @ flow) for flow in flows)
-    print("   journeys, rides", as_journeys, as_rides)
     return as_rides < as_journeys
 
 

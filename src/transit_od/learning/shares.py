@@ -21,7 +21,7 @@ from transit_od.oda.decomposition.solver import shared_routes
 from transit_od.oda.problem import Model, Problem
 from transit_od.oda.settings import Trust, build_model
 from transit_od.oda.solution import Limits
-from transit_od.oda.solve import crossed_counts
+from transit_od.oda.solve import crossed_counts, with_growth
 from transit_od.options.model import ModelOptions
 from transit_od.parameters import PARAMETERS
 
@@ -71,11 +71,15 @@ def with_learned_shares(
 ) -> tuple[Problem, Trust]:
     """Return the problem with the shares of the nested fit, and the trust for fitting its cells."""
     fitted = replace(problem, counts=problem.counts.select(crossed_counts(problem, options)))
-    options = replace(options, integer=False)
+    options = replace(with_growth(fitted, options), integer=False)
     if trust is None:
         plain = build_model(fitted, options)
         trust = Trust(plain.variance, plain.route_price)
-    trust = replace(trust, demand_price=PARAMETERS.cell_price, variance=trust.variance * PARAMETERS.vf)
+    trust = replace(
+        trust,
+        demand_price=PARAMETERS.cell_price,
+        variance=trust.variance * PARAMETERS.zone_variance_factor,
+    )
     model = build_model(fitted, options, trust)
     dual = NestedDual(model, shared_routes(problem, threads), flexible=options.epsilon != 0)
     with progress.step("Learning which stops the zones' riders use"):

@@ -14,7 +14,7 @@ from transit_od.oda.problem import Model, Problem
 from transit_od.oda.solution import FlowBlock
 from transit_od.oda.solve import solve
 from transit_od.options.commands import Settings
-from transit_od.pipeline.trust import OnNetwork, trusted
+from transit_od.pipeline.count_errors import Weighed
 from transit_od.progress import timed
 from transit_od.scratch import scratch_folder
 
@@ -53,22 +53,23 @@ class Fit:
     routes: Strategies | None = None
 
 
-def fit_counts(
-    problem: Problem, settings: Settings, notes: Notes, place: OnNetwork | None = None
-) -> Fit:
-    """Solve ODA-MILP(ε), or run the method that it is compared with."""
+def fit_counts(weighed: Weighed, settings: Settings, notes: Notes, *, spread: bool = False) -> Fit:
+    """Solve ODA-MILP(ε), or run the method that it is compared with.
+
+    Where zones are ``spread`` over their stops, the stops' shares are learned first.
+    """
+    problem, options, trust = weighed.problem, weighed.options, weighed.trust
     with timed("solve", "Fitting the counts"):
         if settings.method.method != "oda":
             return _compared(problem, settings.method.method, notes)
-        options, trust, found = trusted(problem, place, settings.model, notes, settings.threads)
-        if place is not None and place.spread:
+        if spread:
             problem, trust = with_learned_shares(problem, options, trust, settings.threads)
         update = solve(problem, options, threads=settings.threads, notes=notes, trust=trust)
     solution, model = update.solution, update.model
     names = ("status", "objective", "bound", "gap", "epsilon", "epsilon_is_smallest", "solver")
     figures = {name: getattr(solution, name) for name in names}
     figures |= {"integer": model.integer, "details": solution.details}
-    figures["settings"] = update.settings | found
+    figures["settings"] = update.settings | weighed.settings
     offsets = None
     if solution.multipliers is not None and solution.epsilon > 0:
         offsets = model.problem.counts.matrix.T @ solution.multipliers / model.route_price

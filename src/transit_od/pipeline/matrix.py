@@ -23,7 +23,8 @@ from transit_od.options.matrices import TAP_COLUMNS, MatrixOptions
 from transit_od.outputs.files import is_synthetic
 from transit_od.outputs.folder import SUMMARY
 from transit_od.progress import timed
-from transit_od.result import Result
+from transit_od.result import Result, open_result
+from transit_od.window import parse_window
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,16 @@ def read_truth(source: Any, network: Network, notes: Notes) -> pd.DataFrame | No
     matrix = settle_ends(matrix, network, "the truth", notes)
     cells = place_cells(matrix, network, None, notes, name="the truth")
     return cells.rename(columns={"reference": "trips"})
+
+
+def earlier_counts(source: Any, network: Network) -> pd.DataFrame | None:
+    """Return the table of counts of a matrix that is an earlier update of the same window."""
+    if isinstance(source, str | os.PathLike):
+        folder = Path(source).parent if Path(source).name == "od.parquet" else Path(source)
+        source = open_result(folder) if (folder / SUMMARY).is_file() else None
+    if not isinstance(source, Result) or source.summary["command"] != "update":
+        return None
+    return source.counts if parse_window(source.summary["window"]) == network.window else None
 
 
 def _when(network: Network) -> When:

@@ -16,6 +16,7 @@ from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.options.commands import Settings
 from transit_od.outputs.counts import Observations
+from transit_od.pipeline.count_errors import weigh
 from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import fit_counts
 from transit_od.pipeline.holdout import hold_out
@@ -39,7 +40,8 @@ def solve_problem(source: Any, settings: Settings, notes: Notes) -> Findings:
     cells = cells.assign(frozen=frozen_cells(cells, frozen, notes))
     frozen = cells.loc[cells["pair"] >= 0, "frozen"].to_numpy(copy=True)
     problem = replace(problem, counts=observations.fitted, frozen=frozen)
-    fit = fit_counts(problem, settings, notes)
+    weighed = weigh(problem, cells, observations, settings, notes)
+    fit = fit_counts(weighed, settings, notes)
 
     observations = without_uncrossed(observations, fit)
     with timed("tables", "Making the tables"):
@@ -56,7 +58,7 @@ def solve_problem(source: Any, settings: Settings, notes: Notes) -> Findings:
     plain = [n for n, column in folder.segments.items() if infer_dtype(column) in _PLAIN_COLUMNS]
     segments = {"segments": pd.DataFrame(folder.segments[plain]).assign(**loads)}
     findings = judged(problem, fit, outcome, observations, truth, notes).adding(segments)
-    return with_uncertainty(findings, problem, cells, fit, None, settings)
+    return with_uncertainty(findings, weighed, fit, None, settings)
 
 
 def _read(source: Any, notes: Notes) -> ProblemFolder:

@@ -8,6 +8,7 @@ import pandas as pd
 from transit_od.assignment.strategies import Strategies
 from transit_od.counts.rides import LearnedRides, learn_rides
 from transit_od.demand.cells import as_given, place_cells
+from transit_od.demand.orientation import looks_transposed
 from transit_od.demand.sample import LEAST_MEAN_WEIGHT
 from transit_od.demand.seeding import seed_new_places
 from transit_od.demand.survey import smooth_survey
@@ -94,6 +95,13 @@ def starting_cells(
     with timed("matrix", "Placing the matrix"):
         cells = as_given(place_cells(matrix.trips, network, frozen, notes, name=matrix.name))
         fill = settings.model.bounds is None  # No factor on an empty cell lets it grow.
+        if not matrix.synthetic and looks_transposed(cells, network, fitted):
+            notes.warn(
+                f"{matrix.name} looks transposed: the places that the counts show to send more "
+                "riders than they get, get more in the matrix. If its rows are destinations, give "
+                f"{'--no-transpose' if settings.matrices.transpose else '--transpose'}. Otherwise "
+                "check that it is for the hours of the window."
+            )
         if asked != "none" and not (asked == "auto" and matrix.synthetic):
             interviews = None if asked == "auto" else int(asked)
             known = {"counts": fitted, "frozen": frozen, "fill": fill, "threads": threads}

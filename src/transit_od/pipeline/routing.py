@@ -12,8 +12,13 @@ from transit_od.assignment.assign import Assignment, assign
 from transit_od.assignment.hops import with_rides
 from transit_od.assignment.strategies import Strategies
 from transit_od.demand.catchments import find_catchments
-from transit_od.demand.places import place_rows
-from transit_od.demand.spreading import STORED_ENDS, spread_cells, whole_cells, with_stored_shares
+from transit_od.demand.spreading import (
+    STORED_ENDS,
+    may_be_rides,
+    spread_cells,
+    whole_cells,
+    with_stored_shares,
+)
 from transit_od.errors import InputError
 from transit_od.learning.learn import holds_single_rides
 from transit_od.learning.misfit import Trips
@@ -25,6 +30,7 @@ from transit_od.oda.problem import Counts, Problem
 from transit_od.options.commands import Settings
 from transit_od.pairs import ENDS
 from transit_od.parameters import PARAMETERS
+from transit_od.pipeline.fit import Fit
 from transit_od.pipeline.route_choice import RouteChoiceState
 from transit_od.progress import timed
 
@@ -48,10 +54,12 @@ class Routed:
     best_routes: Problem
     pairs: pd.DataFrame
 
-    def with_shares(self, share: Floats) -> "Routed":
-        """Return the same, with each cell shared otherwise among its pairs."""
-        problem, best_routes = (p.with_shares(share) for p in (self.problem, self.best_routes))
-        return Routed(problem, self.cells, best_routes, self.pairs.assign(share=share))
+    def as_fitted(self, counts: Counts, fit: Fit) -> "Routed":
+        """Return the same with the counts that were fitted, and any shares that were learned."""
+        problems = [replace(problem, counts=counts) for problem in (self.problem, self.best_routes)]
+        if fit.model is not None and (share := fit.model.problem.share) is not None:
+            problems = [problem.with_shares(share) for problem in problems]
+        return Routed(problems[0], self.cells, problems[1], self.pairs)
 
 
 def one_pair_a_cell(settings: Settings) -> bool:
@@ -62,7 +70,11 @@ def one_pair_a_cell(settings: Settings) -> bool:
 
 
 def pairs_of(
-    cells: pd.DataFrame, state: RouteChoiceState, fitted: Counts | None, settings: Settings, rides: pd.DataFrame | None = None
+    cells: pd.DataFrame,
+    state: RouteChoiceState,
+    fitted: Counts | None,
+    settings: Settings,
+    rides: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
     """Return the pairs that stand for the cells: zones are spread over their stops."""
     network, places = state.network, state.network.places
@@ -71,24 +83,28 @@ def pairs_of(
     with timed("matrix", "Spreading zones over their stops"):
         trips = cells.get("prior", cells["reference"]).to_numpy(float)
         catchments = find_catchments(network, cells, fitted)
-        draw = partial(spread_cells, cells, trips, network, catchments, rides if PARAMETERS.use_rides else None)
+        draw = partial(
+            spread_cells, cells, trips, network, catchments, rides if PARAMETERS.use_rides else None
+        )
         pairs = draw()
         if state.stop_shares is not None:
             return with_stored_shares(pairs, cells, places, *state.stop_shares)
-        if fitted is None or not pairs["spread"].any():
+        if fitted is None or not may_be_rides(pairs, trips, network):
             return pairs
-        direct = draw(single_rides=True)
+        direct = draw(single_rides=True).assign(single_rides=True)
         rivals = trips_of(pairs, cells, state), trips_of(direct, cells, state)
-        if holds_single_rides(network, *rivals, fitted, settings.threads):
-            direct.attrs["single"] = True
-            return direct
-        return pairs
+        return direct if holds_single_rides(network, *rivals, fitted, settings.threads) else pairs
 
 
 def trips_of(pairs: pd.DataFrame, cells: pd.DataFrame, state: RouteChoiceState) -> Trips:
     """Return the old matrix between the nodes at which the pairs begin and end."""
     demand = cells["prior"].to_numpy(float)[pairs["cell"]] * pairs["share"].to_numpy()
-    return Trips(*_nodes(pairs, state.network), demand, state.options.assignment, pairs.attrs.get("single", False))
+    return Trips(
+        *_nodes(pairs, state.network),
+        demand,
+        state.options.assignment,
+        "single_rides" in pairs.columns,
+    )
 
 
 def stop_shares(routed: Routed, demand: Floats, places: pd.DataFrame) -> pd.DataFrame | None:

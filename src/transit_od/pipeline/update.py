@@ -12,17 +12,17 @@ from transit_od.network.model import Network
 from transit_od.notes import Notes
 from transit_od.oda.problem import Counts
 from transit_od.options.commands import Settings
+from transit_od.pipeline.count_errors import weigh
 from transit_od.pipeline.counts import read_observations
 from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import fit_counts
 from transit_od.pipeline.journeys_in_time import of_the_windows_journeys
 from transit_od.pipeline.layers import describe_on_network, map_layers
-from transit_od.pipeline.matrix import read_trips, read_truth
+from transit_od.pipeline.matrix import earlier_counts, read_trips, read_truth
 from transit_od.pipeline.outcome import judged, without_uncrossed
 from transit_od.pipeline.reference import Reference, learned_rides, starting_cells
 from transit_od.pipeline.route_choice import carried, learned, learns, route_choice_table
 from transit_od.pipeline.routing import assign_cells, pairs_of, stop_shares, trips_of
-from transit_od.pipeline.trust import OnNetwork
 from transit_od.pipeline.uncertainty import with_uncertainty
 from transit_od.progress import timed
 
@@ -81,13 +81,21 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
         detours=detours,
         paths=reference.routes,
     )
-    place = OnNetwork(network, routed.best_routes, state.options.assignment, pairs["spread"].any())
-    fit = fit_counts(routed.problem, settings, notes, place)
-    drawn = routed.problem
-    if fit.model is not None and fit.model.problem.share is not None:
-        routed = routed.with_shares(fit.model.problem.share)
+    weighed = weigh(
+        routed.problem,
+        routed.cells,
+        observations,
+        settings,
+        notes,
+        network,
+        assignment=state.options.assignment,
+        synthetic=reference.synthetic,
+        earlier=earlier_counts(inputs.reference, network),
+    )
+    fit = fit_counts(weighed, settings, notes, spread=pairs["spread"].any())
+    routed = routed.as_fitted(weighed.problem.counts, fit)
 
-    observations = without_uncrossed(observations, fit)
+    observations = without_uncrossed(weighed.observations, fit)
     with timed("tables", "Making the tables"):
         outcome = describe_on_network(network, routed, fit, settings.output, reference.synthetic)
         layers = map_layers(network, outcome, settings.output, observations)
@@ -96,7 +104,7 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     if reference.to_scale:
         check_growth(observations.beside(outcome.flows), model.growth, notes)
     findings = judged(routed.problem, fit, outcome, observations, truth, notes)
-    figures = reference.figures | state.carried_figures(fit.edge_flow)
+    figures = reference.figures | weighed.figures | state.carried_figures(fit.edge_flow)
     figures["settings"] = fit.figures["settings"] | state.settings
     findings = findings.adding(layers | {"accounting": counted.accounting}, figures)
-    return with_uncertainty(findings, drawn, routed.cells, fit, network, settings)
+    return with_uncertainty(findings, weighed, fit, network, settings)

@@ -1,8 +1,7 @@
 """How far the estimate may be from the true matrix, and which counts would bring it nearer."""
 
 from transit_od.uncertainty.candidates import uncounted
-from transit_od.uncertainty.cells import Cells
 from transit_od.uncertainty.next_counts import Candidates, rank_counts
-from transit_od.uncertainty.ranges import LEVEL, Ranges, find_ranges
+from transit_od.uncertainty.ranges import Ranges, find_ranges
 
-__all__ = ["LEVEL", "Candidates", "Cells", "Ranges", "find_ranges", "rank_counts", "uncounted"]
+__all__ = ["Candidates", "Ranges", "find_ranges", "rank_counts", "uncounted"]

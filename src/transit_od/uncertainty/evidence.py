@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from transit_od.arrays import Floats
+from transit_od.arrays import Floats, ratio
+from transit_od.error_model.demand import Cells
 from transit_od.oda.decomposition.solver import shared_routes
-from transit_od.oda.problem import Model, Problem, ceil, floor
-from transit_od.uncertainty.cells import Cells
+from transit_od.oda.problem import Model, ceil, floor
 from transit_od.uncertainty.passes import LANES, Passes, SharedPasses, block
-from transit_od.uncertainty.refit import Refit, ratio
+from transit_od.uncertainty.refit import Refit
 
 HELD_FROM = 0.05
 """Bounds that hold a smaller share of the trips have left the estimate as a whole alone."""
@@ -25,10 +25,6 @@ class Evidence:
     centre
         The best guess at each true cell. It is the estimate, unless bounds or the absolute
         objective kept that from following the counts evenly, or the cell was carried over.
-    size
-        Each cell's trips midway from the prior to the estimate; 0 if it is frozen.
-    misfit
-        Counted riders less the prior's.
     trust
         The variance that the fit gave each count. It is relative to the cells' freedom.
     noise
@@ -38,14 +34,12 @@ class Evidence:
 
     refit: Refit
     centre: Floats
-    size: Floats
-    misfit: Floats
     trust: Floats
     noise: Floats
 
 
 def weigh_evidence(
-    model: Model, cells: Cells, demand: Floats, edge_flow: Floats, drawn: Problem, threads: int
+    model: Model, cells: Cells, estimate: Floats, demand: Floats, edge_flow: Floats, threads: int
 ) -> Evidence:
     """Linearise the fit between the prior and the answer that has these flows."""
     problem, counts, rows, prior = model.problem, model.problem.counts, cells.rows, cells.prior
@@ -53,18 +47,18 @@ def weigh_evidence(
     def counted(trips: Floats) -> Floats:
         return counts.matrix @ problem.routes.load(trips, problem.edge_count)
 
-    held = not model.graded or _share_at_bounds(model, cells) > HELD_FROM
-    centre = np.where(cells.frozen | ((cells.pair >= 0) & (not held)), cells.estimate, prior)
+    held = not model.graded or _share_at_bounds(model, cells, estimate) > HELD_FROM
+    centre = np.where(cells.frozen | ((cells.pair >= 0) & (not held)), estimate, prior)
     size, freedom = np.where(cells.frozen, 0.0, (centre + prior) / 2), np.zeros(len(cells))
     price = problem.cell_means(model.deficit_price + model.excess_price, demand) / 2
     freedom[rows] = ratio(size[rows], price)
 
-    misfit = counts.observed - counted(drawn.spread(prior[rows]))
+    misfit = counts.observed - counted(problem.spread(prior[rows]))
     # What bounds left unmet is no fault of the count.
     reached = counts.matrix @ edge_flow if held else counts.observed
     noise = (reached - counted(demand)) ** 2 + model.tolerance**2 / 3
     trust = np.zeros(len(counts)) if model.hard else model.variance
-    moved_a_count = ratio((cells.estimate - prior) ** 2, freedom).sum() / max(len(counts), 1)
+    moved_a_count = ratio((estimate - prior) ** 2, freedom).sum() / max(len(counts), 1)
     routes, free = shared_routes(problem, threads), problem.spread(freedom[rows])
     if problem.cell is None:
         passes = Passes(routes, rows, problem.edge_count)
@@ -84,12 +78,12 @@ def weigh_evidence(
         moves = block(len(cells))
         refit.move(moves, refit.solve(np.tile(misfit[:, None], LANES)))
         centre = np.maximum(centre + moves[:, 0], centre / 10)
-    return Evidence(refit, centre, size, misfit, trust, noise)
+    return Evidence(refit, centre, trust, noise)
 
 
-def _share_at_bounds(model: Model, cells: Cells) -> float:
+def _share_at_bounds(model: Model, cells: Cells, estimate: Floats) -> float:
     """Return the share of the free trips that are in cells which a bound holds."""
-    trips = (cells.estimate * ~cells.frozen)[cells.rows]
+    trips = (estimate * ~cells.frozen)[cells.rows]
     lower, upper = map(model.problem.by_cell, (model.lower, model.upper))
     if model.integer:
         lower, upper = ceil(lower), floor(upper)

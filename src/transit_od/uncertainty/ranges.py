@@ -2,26 +2,22 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array
 from threadpoolctl import threadpool_limits
 
-from transit_od.arrays import Floats, Ints
-from transit_od.oda.problem import Model, Problem, ceil, floor
-from transit_od.uncertainty import sources
-from transit_od.uncertainty.cells import Cells
+from transit_od.arrays import Floats, Ints, ratio
+from transit_od.error_model import demand as sources
+from transit_od.error_model.demand import DEVIATIONS, Cells
+from transit_od.error_model.estimate import ErrorModel
+from transit_od.oda.problem import Model, ceil, floor
+from transit_od.parameters import PARAMETERS
 from transit_od.uncertainty.evidence import Evidence, weigh_evidence
 from transit_od.uncertainty.passes import LANES, block
-from transit_od.uncertainty.refit import Refit, ratio
-from transit_od.uncertainty.scales import Scales, estimate_scales
+from transit_od.uncertainty.refit import Refit
 
-LEVEL = 0.9
-DEVIATIONS = NormalDist().inv_cdf((1 + LEVEL) / 2)
-MISCORRECTED = 0.2
-"""The fit's own correction of a cell is taken to be wrong by this share of it."""
 EMPTY = 0.5
 """The trips that an empty cell is taken to have, unless its prior gave it fewer."""
 WORK, MOST_ROUNDS = 10_000_000, 8
@@ -63,7 +59,6 @@ class Ranges:
     cells: Range
     sums: Range
     squared_error: Floats
-    scales: Scales
     errors: Errors
     draws: int
 
@@ -71,51 +66,47 @@ class Ranges:
 def find_ranges(
     model: Model,
     cells: Cells,
+    errors: ErrorModel,
+    estimate: Floats,
     demand: Floats,
     edge_flow: Floats,
     *,
-    drawn: Problem,
     seed: int = 0,
     threads: int = 1,
 ) -> Ranges:
-    """Return the ranges of a model's answer, given its cells, its demand and its flows.
-
-    ``drawn`` is the problem before it learned the shares of its pairs.
-    """
+    """Return the ranges of a model's answer: the cells' estimate, the pairs' demand and flows."""
     rng = np.random.default_rng(seed)
     # Linear algebra on several threads rounds differently.
     with threadpool_limits(1):
-        evidence = weigh_evidence(model, cells, demand, edge_flow, drawn, threads)
+        evidence = weigh_evidence(model, cells, estimate, demand, edge_flow, threads)
         refit, centre = evidence.refit, evidence.centre
         rounds = int(np.clip(WORK // (refit.passes.work * (refit.steps + 2)), 1, MOST_ROUNDS))
-        scales = estimate_scales(cells, evidence, rng, rounds)
         empty = np.where(cells.prior > 0, np.minimum(cells.prior, EMPTY), EMPTY)
         centre = np.where((centre > 0) | cells.frozen, centre, empty)
-        source = _all_sources(cells, evidence, centre * ~cells.frozen, scales)
-        noise = scales.counts * evidence.trust + evidence.noise
-        left = _summarise(
-            cells, source, refit, _simulate(cells, source, refit, noise, scales.counts, rng, rounds)
-        )
-    variance, of_sums, errors = left
+        source = _all_sources(cells, evidence, centre * ~cells.frozen, errors)
+        noise = errors.rider * evidence.trust + evidence.noise
+        scale = float(np.median(errors.rider)) if len(noise) else 0.0
+        draws = _simulate(cells, source, refit, noise, scale, rng, rounds)
+        variance, of_sums, left = _summarise(cells, source, refit, draws)
     # The same counts, made again, would seem to take out the error that they left the first time.
     variance = np.maximum(variance, cells.inherited * centre**2)
     sums = cells.sums(evidence.centre)
     sums = np.where(sums > 0, sums, cells.sums(centre))
     return Ranges(
-        _range(cells.estimate, centre, variance, model.integer),
-        _range(cells.sums(cells.estimate), sums, of_sums, model.integer),
-        variance + (evidence.centre - cells.estimate) ** 2,
-        scales,
-        errors,
+        _range(estimate, centre, variance, model.integer),
+        _range(cells.sums(estimate), sums, of_sums, model.integer),
+        variance + (evidence.centre - estimate) ** 2,
+        left,
         rounds * LANES,
     )
 
 
-def _all_sources(cells: Cells, evidence: Evidence, size: Floats, scales: Scales) -> sources.Source:
-    spread = np.where(cells.guess > 0, cells.guess, scales.change)
-    corrected = (evidence.centre - cells.prior) * ~cells.frozen
-    variance = scales.scatter * size + (MISCORRECTED * corrected) ** 2 + cells.inherited * size**2
-    own = sources.independent(variance)
+def _all_sources(
+    cells: Cells, evidence: Evidence, size: Floats, errors: ErrorModel
+) -> sources.Source:
+    spread = np.where(cells.guess > 0, cells.guess, PARAMETERS.unseen_change * errors.change)
+    wrong = PARAMETERS.miscorrected * (evidence.centre - cells.prior) * ~cells.frozen
+    own = sources.independent(errors.scatter * size + wrong**2 + cells.inherited * size**2)
     return own.plus(sources.sampling(cells, size)).plus(sources.change(cells, size, spread))
 
 
@@ -164,11 +155,6 @@ def _summarise(
 
 def _mean_square(errors: Floats) -> Floats:
     return np.einsum("ij,ij->i", errors, errors) / LANES
-
-
-def relative_variance(estimate: Floats, high: Floats) -> Floats:
-    """Return the variance that gave a range its high end, over the square of its estimate."""
-    return (2 * np.maximum(np.sqrt(ratio(high, estimate)) - 1, 0.0) / DEVIATIONS) ** 2
 
 
 def _range(estimate: Floats, centre: Floats, variance: Floats, whole: bool) -> Range:

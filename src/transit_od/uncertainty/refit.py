@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from transit_od.arrays import Floats
+from transit_od.arrays import Floats, ratio
 from transit_od.oda.decomposition.curvature import count_preconditioner
 from transit_od.oda.problem import Problem
 from transit_od.uncertainty.passes import LANES, Passes, block
@@ -93,8 +93,3 @@ class Refit:
                 break
             direction = downhill + ratio(size, before) * direction
         return found
-
-
-def ratio(above: Floats, below: Floats) -> Floats:
-    """Divide, with 0 where there is nothing to divide by."""
-    return np.divide(above, below, out=np.zeros(np.shape(above)), where=below > 0)

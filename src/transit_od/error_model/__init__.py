@@ -1,0 +1,1 @@
+"""One model of how the old matrix, the assignment and the counters err. See ``estimate``."""
