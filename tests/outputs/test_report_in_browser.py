@@ -6,6 +6,7 @@ import shutil
 from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -31,6 +32,15 @@ def cut_town():
     plan = [{"kind": "remove", "route": route} for route in "5R"]
     planned = transit_od.assign(TOWN, plan=plan, demand=town(), threads=1)
     return transit_od.compare(town(), planned)
+
+
+@cache
+def two_hours():
+    """The town's old matrix in each of two hours, added up, with two districts."""
+    hours = [transit_od.assign(TOWN, window=w, threads=1) for w in ("07:00-08:00", "08:00-09:00")]
+    zones = town().zones["zone_id"]
+    districts = pd.DataFrame({"zone_id": zones, "district": np.where(zones < "Z10", "N", HOSTILE)})
+    return transit_od.combine(*hours, districts=districts)
 
 
 def made_up_batch():
@@ -60,6 +70,7 @@ REPORTS = {
     "comparison": lambda: render_report(cut_town()),
     "made up": lambda: render_report(made_up_result(counts=[*COUNTS, UNCROSSED])),
     "no network": lambda: render_report(without_network(made_up_result())),
+    "day": lambda: render_report(two_hours()),
     "batch": made_up_batch,
 }
 
@@ -383,7 +394,7 @@ def test_the_keyboard_opens_tips_and_places(report):
     assert rows(page.locator("#tip"))[0] == ["Counted", riders(worst["observed"])]
 
 
-@pytest.mark.parametrize("name", ["town", "comparison", "batch"])
+@pytest.mark.parametrize("name", ["town", "comparison", "day", "batch"])
 def test_no_figure_is_clipped_on_a_phone(report, name):
     page = report(name, PHONE)
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["width"]
@@ -424,6 +435,17 @@ def test_a_report_without_a_network_switches_its_baseline(report):
     assert page.locator("[data-level]").first.evaluate("(canvas) => canvas.toDataURL()") != scaled
     expect(page.locator("[data-is=raw]")).to_be_visible()
     expect(page.locator("[data-is=scaled]")).to_be_hidden()
+
+
+def test_a_combined_day_gives_routes_by_period_and_districts(report):
+    page, day = report("day"), two_hours()
+    hours = day.ridership.query("route_id == 'R'")["boardings"]
+    expected = ["R · Valley Line", *map(riders, [*hours, hours.sum()])]
+    assert expected in rows(table(page, "Boardings by route"))
+    trips = day.district_od.set_index(["origin", "destination"])["estimate"]["N"]
+    expected = ["N", *map(riders, [trips[HOSTILE], trips["N"], trips.sum()])]
+    assert rows(table(page, "From (down)"))[1] == expected
+    expect(page.get_by_role("button", name="Before")).to_have_count(0)
 
 
 def test_a_batch_gives_ridership_by_route_period_and_month(report):

@@ -92,7 +92,8 @@ def _zone_names(zones: pd.DataFrame | None) -> dict[str, str]:
     if zones is None:
         return {}
     columns = [*ZONE_NAMES, *(column for column in zones if column.endswith("name"))]
-    return dict(_rows(zones, ("zone_id", next((c for c in columns if c in zones), ""))))
+    names = texts(zones, next((column for column in columns if column in zones), ""))
+    return dict(zip(texts(zones, "zone_id"), names, strict=True))
 
 
 def _rows(table: pd.DataFrame, columns: tuple[str, ...]) -> list[tuple[str, ...]]:

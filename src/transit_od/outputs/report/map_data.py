@@ -143,7 +143,7 @@ class MapData:
         trips = {"before": floats(od, "reference"), "after": floats(od, "estimate")}
 
         def total(values: Floats, end: str = "origin") -> Floats:
-            return np.bincount(ends[end] + 1, np.nan_to_num(values), size + 1)[1:]
+            return np.bincount(ends[end] + 1, np.nan_to_num(values), size + 1)[1:].astype(float)
 
         def mean(values: Floats, weights: Floats) -> list[float | None]:
             weight = total(weights * np.isfinite(values))

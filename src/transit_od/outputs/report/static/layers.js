@@ -76,6 +76,7 @@ const LAYERS = {
     const bands = [...onLinks].map(([link, some]) => ({ link, value: worst(some) }));
     const dots = [...atStops].map(([place, some]) => ({ place, value: worst(some) }));
     const key = scaled([...bands, ...dots], "after", ["too many", "too few"]);
+    for (const mark of [...bands, ...dots]) if (mark.size < 0.04) mark.ink = PALE;
     const help = "The largest miss among the counts of each stretch (a line) and stop (a dot).";
     return { title: "Riders modelled, against those counted", bands, dots, key, help, ofRoute: true };
   },
@@ -94,7 +95,7 @@ const LAYERS = {
       const room = (place) => Math.min(1e9, ...dots.map((dot) => Math.hypot(places.x[dot.place] - places.x[place], places.y[dot.place] - places.y[place])));
       const place = along.length ? lowest(placesOn(along), (one) => -room(one)) : stops.place[STOP_ROW.get(stop_id)];
       bands.push(...along.map((link) => ({ link, size: 0.16, ink: CLASSES[1] })));
-      dots.push({ place, rank, ink: CLASSES[along.length ? 0 : 3], size: 1 / rank });
+      dots.push({ place, rank, label: along.length ? `Route ${routes.name[ROUTE_ROW.get(route_id)]}` : null, ink: CLASSES[along.length ? 0 : 3], size: 1 / rank });
     }
     return { title: "Where to count next, best first", bands, dots, key: [{ label: "a route", ink: CLASSES[0] }, { label: "a stop", ink: CLASSES[3] }] };
   },

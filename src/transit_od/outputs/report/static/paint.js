@@ -156,7 +156,7 @@ function drawNames(context, { width, height }, marks, most, inkIn) {
     [...corners, ...labels.values()].every((other) => apart(box, other));
   const font = (mark) => `${mark.chosen ? "700 13" : 11.5}px ${FONT}`;
   for (const mark of marks.slice(0, 300)) {
-    const text = shorten(places.name[mark.place].replace(/ \(zone .*\)$/, ""), 26);
+    const text = shorten(mark.label ?? places.name[mark.place].replace(/ \(zone .*\)$/, ""), 26);
     if (labels.size >= most) break;
     if (labels.has(text)) continue;
     context.font = font(mark);
@@ -241,7 +241,7 @@ function paint(canvas, view, scene, density) {
   for (const { spot, radius: size } of [...(crowded ? [] : plain), ...ends]) disc(context, spot, size, "#fff", INK);
   for (const { spot, radius: size } of chosen) disc(context, spot, size, dots.length ? "transparent" : "#fff", INK, 2.5);
   plain.sort((a, b) => b.use - a.use);
-  const most = chosen.length + (width * height) / (crowded ? 45000 : faded ? 9000 : 16000);
+  const most = chosen.length + (width * height) / (crowded ? 45000 : 17000);
   const named = drawNames(context, view, [...chosen, ...ends, ...dots, ...plain], most, inkMeter([...bands, ...arcs], width, height));
   if (crowded) for (const { spot } of named.filter((one) => "use" in one)) disc(context, spot, 2.5, "#fff", INK);
   drawScale(context, view);
