@@ -36,7 +36,7 @@ def scaled(counts, rows, factor):
 
 
 def trials(inputs, gates, loads):
-    """Yield a label, the inputs that differ, and what a warning must name, if there is to be one."""
+    """Yield a label, the inputs that differ, and what a warning must name, if any is due."""
     yield "gates alone", {"counts": gates}, None
     for level in LEVELS:
         counts = [gates, scaled(loads, loads["count"] >= 0, level)]

@@ -29,10 +29,8 @@ class Parameters:
         A stored share of a pair of stops falls by a factor of e for each so many minutes that a
         change of service adds to its journey.
     cell_price
-        What changing a cell between zones costs, against 1 for changing its stops' shares.
-    zone_variance_factor
-        Scales the counts' variances between zones, since the shares then take up part of the
-        misfit that was put down to them.
+        What changing a cell between zones costs, against 1 for changing its stops' shares, if the
+        counts show no more than the usual change. It rises with the square of what they show.
     usual_change
         The share by which its two places have changed a typical cell, until the counts tell.
     own_change
@@ -79,8 +77,7 @@ class Parameters:
     shortest_ride_m: float = 400.0
     change_odds: float = 0.5
     stop_choice_scale_min: float = 30.0
-    cell_price: float = 20.0
-    zone_variance_factor: float = 0.2
+    cell_price: float = 4.0
 
     usual_change: float = 0.2
     own_change: float = 0.42

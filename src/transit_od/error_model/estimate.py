@@ -44,6 +44,8 @@ class ErrorModel:
     change, scatter
         The share by which its places have changed a typical cell, and the variance that chance
         leaves in a cell, over its trips.
+    cell_price
+        Where zones are spread over stops: the variance of the stops' shares over that of the cells.
     rider
         A count's variance through demand, for each of its riders.
     route_error, route_error_scale
@@ -59,6 +61,7 @@ class ErrorModel:
 
     change: float
     scatter: float
+    cell_price: float
     rider: Floats
     route_error: Floats
     route_error_scale: float
@@ -150,8 +153,12 @@ def estimate_errors(
     scale = min(sizes.get("routes", 0.0) + sizes.get("jumps", 0.0), misfit.sizes["routes"])
     # Scatter that the counts would have shown, and did not, is a real imbalance and no chance.
     scatter = min(demand.measure_scatter(_grown(cells, found)), max(2 * typical, 1.0))
+    change = float(np.sqrt(sizes.get("change", PARAMETERS.usual_change**2)))
+    # Errors in which stops a zone's riders use pass for change. What is beyond the usual is theirs.
+    excess = 1.0 if problem.cell is None else max(change / PARAMETERS.usual_change, 1.0)
     return ErrorModel(
-        change=float(np.sqrt(sizes.get("change", PARAMETERS.usual_change**2))),
+        change=change / excess,
+        cell_price=PARAMETERS.cell_price * excess**2,
         scatter=scatter,
         rider=np.maximum(rider, typical),
         route_error=scale * misfit.patterns["routes"],

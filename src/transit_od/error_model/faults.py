@@ -8,8 +8,10 @@ import pandas as pd
 from transit_od.arrays import Floats, Ints
 from transit_od.parameters import PARAMETERS
 
-_PEERS_QUANTILE, _CLEAR_OF_PEERS = 0.95, 2.0
-"""Where misfit is heavy-tailed throughout, a fault must be twice as far out as nearly all peers."""
+_CLEAR_OF_PEERS = 2.5
+"""Of n groups, a fault must be so many times as far out as the one of rank √n. So where misfit is
+heavy-tailed throughout, as on a bus network in zones, its tail is not taken for broken counters."""
+_LEAST_OF_CORRIDOR = 0.1
 _FEWEST_REVERSED = 6
 
 
@@ -44,6 +46,7 @@ def gross_errors(
     Demand changes by factors, and route choice moves riders by amounts. So a group's expected
     riders are first widened by three times ``route_sd``. What is still missing is judged on a
     logarithmic scale, against ``demand_sd``. Errors are taken to be shared within a group.
+    Riders who only took another route from the same stops are no fault.
     """
     table = context.assign(
         counted=counted, expected=expected, demand=demand_sd, routes=route_sd, size=1.0
@@ -60,6 +63,9 @@ def gross_errors(
         ("segment", is_load, ["row"]),
         ("count", ~at_stop & ~is_load, ["row"]),
     ]
+    corridor = (
+        table.groupby(["source", "kind", "stop_id", "to_stop_id"], dropna=False).ngroup().to_numpy()
+    )
     faults, sound = list[Fault](), np.ones(len(table), bool)
     for what, members, keys in groups:
         rows = table[members & sound]
@@ -74,8 +80,12 @@ def gross_errors(
             found &= wrong > 0.75 * np.bincount(group, weight)
         for k in np.flatnonzero(found):
             own = rows.index[group == k].to_numpy()
-            faults.append(Fault(what, own, *sums.iloc[k, :2]))
-            sound[own] = False
+            beside = np.isin(corridor, corridor[own]) & sound
+            surplus = (counted - expected)[own].sum()
+            shown = (counted - expected)[beside].sum() / surplus > 0.5
+            if shown and abs(surplus) > _LEAST_OF_CORRIDOR * expected[beside].sum():
+                faults.append(Fault(what, own, *sums.iloc[k, :2]))
+                sound[own] = False
     return faults
 
 
@@ -88,8 +98,7 @@ def _is_gross(
     off = abs(np.log((counted + size) / (nearest + size)))
     deviations = off / np.sqrt(np.log1p((demand_sd / (expected + size)) ** 2) + 1e-4)
     gross = (off > np.log(PARAMETERS.gross_factor)) & (deviations > PARAMETERS.gross_deviations)
-    peers = deviations[~gross]
-    usual = np.quantile(peers, _PEERS_QUANTILE) if len(peers) else np.inf
+    usual = np.sort(deviations)[::-1][min(int(np.sqrt(len(size))) + 1, len(size) - 1)]
     return gross & (deviations > _CLEAR_OF_PEERS * usual)
 
 

@@ -17,6 +17,7 @@ from transit_od.oda.growth import rider_weights
 from transit_od.oda.problem import Counts
 
 WIDEST_WALK_M = 700.0
+_PROHIBITIVE_MIN = 55.0
 MODE_SPREAD, ROUTE_SPREAD = 0.2, 0.15
 """The standard deviation of the logarithm of a mode's weight, and of a route's."""
 
@@ -47,6 +48,11 @@ class Learned:
     moved: tuple[str, ...] = ()
     explained: float = 0.0
 
+    @property
+    def forbids_changes(self) -> bool:
+        """Whether the boarding penalty has run to its limit."""
+        return self.costs.options.boarding_penalty >= _PROHIBITIVE_MIN
+
 
 def learn_costs(
     network: Network,
@@ -64,7 +70,10 @@ def learn_costs(
     if not (seen.any() and counts.observed.any()):
         return Learned(Costs(own))
     misfit = Misfit(counts, float(weight[seen > 0].sum()))
-    names = [name for name in LEARNED if name not in given]
+    # Dearer changes would make up for a wrong spread, and then overrate the journeys to a boarding.
+    gated = counts.matrix @ (network.edges["kind"] == "access").to_numpy(float) > 0
+    held = ["boarding_penalty"] * (trips.spread == "journeys" and not gated.any())
+    names = [name for name in LEARNED if name not in (*given, *held)]
     pricing = Pricing(network, WIDEST_WALK_M if "walk_radius" in names else own.walk_radius)
     matrix = counts.over(len(pricing.route)).matrix
     route = counts.shared_label(pricing.route)
@@ -86,7 +95,7 @@ def learn_costs(
 
     best = Point(np.zeros(len(names) + len(modes)), seen)
     if len(best.x):
-        if trips.single_rides:
+        if trips.spread == "rides":
             ends = {
                 "boarding_penalty": LEARNED["boarding_penalty"].high,
                 "walk_radius": LEARNED["walk_radius"].low,

@@ -15,13 +15,16 @@ LEAST_MISFIT = 0.05
 
 
 class Trips(NamedTuple):
-    """A matrix between nodes, and how it is assigned."""
+    """A matrix between nodes, and how it is assigned.
+
+    ``spread`` is "journeys" or "rides" for a matrix between zones that was spread over stops.
+    """
 
     origin: Ints
     destination: Ints
     demand: Floats
     method: str = "strategies"
-    single_rides: bool = False
+    spread: str = ""
 
     def flow(self, graph: RoutingGraph, threads: int = 1) -> Floats:
         """Return the flow on each edge."""

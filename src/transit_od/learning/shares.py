@@ -23,7 +23,6 @@ from transit_od.oda.settings import Trust, build_model
 from transit_od.oda.solution import Limits
 from transit_od.oda.solve import crossed_counts, with_growth
 from transit_od.options.model import ModelOptions
-from transit_od.parameters import PARAMETERS
 
 GAP, MOST_STEPS = 0.02, 40
 
@@ -67,7 +66,11 @@ class NestedDual(Dual):
 
 
 def with_learned_shares(
-    problem: Problem, options: ModelOptions, trust: Trust | None, threads: int = 1
+    problem: Problem,
+    options: ModelOptions,
+    trust: Trust | None,
+    cell_price: float,
+    threads: int = 1,
 ) -> tuple[Problem, Trust]:
     """Return the problem with the shares of the nested fit, and the trust for fitting its cells."""
     fitted = replace(problem, counts=problem.counts.select(crossed_counts(problem, options)))
@@ -75,11 +78,7 @@ def with_learned_shares(
     if trust is None:
         plain = build_model(fitted, options)
         trust = Trust(plain.variance, plain.route_price)
-    trust = replace(
-        trust,
-        demand_price=PARAMETERS.cell_price,
-        variance=trust.variance * PARAMETERS.zone_variance_factor,
-    )
+    trust = replace(trust, demand_price=cell_price)
     model = build_model(fitted, options, trust)
     dual = NestedDual(model, shared_routes(problem, threads), flexible=options.epsilon != 0)
     with progress.step("Learning which stops the zones' riders use"):

@@ -89,7 +89,8 @@ def weigh(
     """
     options, threads = settings.model, settings.threads
     is_auto = "auto" in (options.count_variance, options.route_price) and not options.hard_counts
-    if settings.method.method != "oda" or not (is_auto or settings.output.ranges):
+    needed = is_auto or settings.output.ranges or problem.cell is not None
+    if settings.method.method != "oda" or not needed:
         return Weighed(problem, observations, options)
     with timed("solve", "Estimating the errors"):
         crossed = crossed_counts(problem, options)

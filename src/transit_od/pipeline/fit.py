@@ -62,8 +62,9 @@ def fit_counts(weighed: Weighed, settings: Settings, notes: Notes, *, spread: bo
     with timed("solve", "Fitting the counts"):
         if settings.method.method != "oda":
             return _compared(problem, settings.method.method, notes)
-        if spread:
-            problem, trust = with_learned_shares(problem, options, trust, settings.threads)
+        if spread and weighed.errors is not None:
+            price = weighed.errors.cell_price
+            problem, trust = with_learned_shares(problem, options, trust, price, settings.threads)
         update = solve(problem, options, threads=settings.threads, notes=notes, trust=trust)
     solution, model = update.solution, update.model
     names = ("status", "objective", "bound", "gap", "epsilon", "epsilon_is_smallest", "solver")

@@ -119,7 +119,7 @@ def learns(settings: Settings) -> bool:
 
 
 def learned(
-    state: RouteChoiceState, trips: Trips, fitted: Counts, settings: Settings
+    state: RouteChoiceState, trips: Trips, fitted: Counts, settings: Settings, notes: Notes
 ) -> RouteChoiceState:
     """Return the route choice at which the cells fit the counts best."""
     seed = settings.model.seed
@@ -127,7 +127,14 @@ def learned(
         found = learn_costs(
             state.network, trips, fitted, settings.given, seed=seed, threads=settings.threads
         )
-        return replace(state, network=priced(state.network, found.costs), learned=found)
+    if found.forbids_changes and "boarding_penalty" in found.moved:
+        notes.warn(
+            "The boarding penalty was learned at its limit, about 60 minutes: the counts fit best "
+            "if nobody changes vehicles, so the reference probably holds single rides and not "
+            "journeys. The fit is sound, but that is no cost to forecast with. With "
+            "--route-choice on a changed network, give --boarding-penalty 5 too."
+        )
+    return replace(state, network=priced(state.network, found.costs), learned=found)
 
 
 def route_choice_table(state: RouteChoiceState, best_routes: Problem, fit: Fit) -> pd.DataFrame:

@@ -99,12 +99,10 @@ def pairs_of(
 def trips_of(pairs: pd.DataFrame, cells: pd.DataFrame, state: RouteChoiceState) -> Trips:
     """Return the old matrix between the nodes at which the pairs begin and end."""
     demand = cells["prior"].to_numpy(float)[pairs["cell"]] * pairs["share"].to_numpy()
-    return Trips(
-        *_nodes(pairs, state.network),
-        demand,
-        state.options.assignment,
-        "single_rides" in pairs.columns,
+    spread = (
+        "rides" if "single_rides" in pairs.columns else "journeys" * bool(pairs["spread"].any())
     )
+    return Trips(*_nodes(pairs, state.network), demand, state.options.assignment, spread)
 
 
 def stop_shares(routed: Routed, demand: Floats, places: pd.DataFrame) -> pd.DataFrame | None:

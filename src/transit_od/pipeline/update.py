@@ -67,7 +67,7 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     cells = reference.cells
     # A synthetic reference was made to fit on the network as it is, and can teach nothing.
     if learns(settings) and not reference.synthetic:
-        state = learned(state, trips_of(pairs, cells, state), counts, settings)
+        state = learned(state, trips_of(pairs, cells, state), counts, settings, notes)
         network = state.network
         observations = replace(observations, counts=observations.counts.over(len(network.edges)))
     detours = settings.method.method == "oda" and model.epsilon != 0
