@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import transit_od
 from tests.counts.cases import outcomes, read
 from transit_od.adapters.gtfs import read_feed
 from transit_od.network.build import build_network
@@ -62,3 +63,33 @@ def test_rogue_valleys_daily_totals_leave_out_the_fourth_of_july(data):
     found, _ = read(real_network(path, "2014-09-17", "04:00-24:00"), path)
     assert outcomes(found) == {"used": 200, "outside": 110}
     assert set(found.table["kind"]) == {"boardings"}
+
+
+@pytest.mark.parametrize(("by_hour", "most"), [(True, 5.2), (False, 7.0)])
+def test_bengalurus_morning_has_as_many_trips_as_entered(data, by_hour, most):
+    peaks = data / "cases/bengaluru-peaks"
+    gates = pd.read_parquet(peaks / "gates_by_hour.parquet")
+    totals = gates.query("hour in (7, 8)").groupby("stop_id")[["entries", "exits"]].sum()
+    result = transit_od.update(
+        gtfs=data / "cases/bengaluru-new-line/gtfs.zip",
+        date="2025-08-14",
+        window="07:00-09:00",
+        counts=gates if by_hour else totals.reset_index(),
+        reference=peaks / "reference_0700-0900.parquet",
+        truth=peaks / "truth_0700-0900.parquet",
+        ranges=False,
+    )
+    assert result.counts.groupby("kind")["count"].sum().tolist() == [94_653, 63_272]
+    assert result.od["estimate"].sum() == pytest.approx(94_653, rel=0.02)
+    assert result.summary["accuracy"]["rmse_estimate"] < most
+
+
+def test_caltrains_periods_add_up_to_its_day(data):
+    def totals(window):
+        feed, rows = data / "feeds/caltrain.zip", data / "cases/caltrain/apc.parquet"
+        options = {"date": "2019-02-06", "window": window, "ranges": False}
+        routes = transit_od.update(gtfs=feed, counts=rows, **options).routes
+        return routes[["boardings_after", "passenger_km_after"]].sum().to_numpy()
+
+    parts = sum(map(totals, ["03:00-07:30", "07:30-17:00", "17:00-27:00"]))
+    np.testing.assert_allclose(parts, totals("03:00-27:00"), rtol=0.02)

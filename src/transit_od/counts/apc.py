@@ -8,19 +8,24 @@ import pandas as pd
 from transit_od.adapters.counts.raw import RawTable, refuse_flaws
 from transit_od.counts.accounting import OUTSIDE, UNMATCHED, USED, Ledger
 from transit_od.counts.apc_rows import VALUES, added_up, telling_columns, view_rows
-from transit_od.counts.apc_times import with_times
 from transit_od.counts.context import Context, Reading
 from transit_od.counts.days import NO_DAY
 from transit_od.counts.edges import has_key
-from transit_od.counts.expansion import expand
+from transit_od.counts.expansion import expand, with_times
 from transit_od.counts.finding import BY_START, BY_TIME
 from transit_od.counts.placing import TWICE, place
 from transit_od.counts.plausible import check_balance
 from transit_od.counts.repeats import Other
 from transit_od.counts.runs import EXACT, MEASURES, TripSums
-from transit_od.counts.schedule import SLOT, by_headway, line_stops, period_times
+from transit_od.counts.schedule import (
+    LINE_STOP,
+    by_headway,
+    hand_over,
+    line_stops,
+    links_in_window,
+    period_times,
+)
 from transit_od.counts.standards import UNTRUSTED_ORDER
-from transit_od.counts.through import hand_over, links_in_window
 from transit_od.ids import among
 
 _KEY = ["trip_id", "stop_id", "stop_sequence"]
@@ -137,8 +142,8 @@ def _add_up(
     calls["part"] = calls.groupby(["trip", "position"]).cumcount(ascending=False)
     stops = calls[calls["part"] == 0].reset_index(drop=True)
     many = by_headway(context.network, calls)
-    withheld = lines.loc[context.is_withheld(lines, _STOP), SLOT]
-    withheld = has_key(calls, withheld, SLOT) if len(withheld) else np.zeros(len(calls), bool)
+    withheld = lines.loc[context.is_withheld(lines, _STOP), LINE_STOP]
+    withheld = has_key(calls, withheld, LINE_STOP) if len(withheld) else np.zeros(len(calls), bool)
     placed = keys[~np.append(withheld, True)[keys["call"]]].drop(columns="trip")
     placed = placed.join(calls[["trip", "position", "part"]].assign(many=many), on="call")
     small = {"trip": "int32", "position": "int16", "part": "int8", "many": "bool"}
@@ -174,7 +179,7 @@ def _add_up(
     # One trip id of frequencies.txt is many runs, of which each row has counted one.
     listed = placed.groupby("trip")["listed"].max().reindex(stops["trip"], fill_value=0)
     counted = np.minimum(stops["runs"], listed.to_numpy())
-    trips = stops[["trip", *SLOT, "departure_s", "runs"]].assign(counted=counted, **means)
+    trips = stops[["trip", *LINE_STOP, "departure_s", "runs"]].assign(counted=counted, **means)
     return trips, sums.tally, sums.vehicles.table(stops, lines)
 
 
@@ -198,7 +203,7 @@ def _slack(
     if rule == "zero" or raw.has("event_type"):
         return 1.0
     seen = placed[["trip", "position"]].merge(stops, on=["trip", "position"])
-    if len(seen.drop_duplicates(SLOT)) < _FEW_STOPS * len(stops.drop_duplicates(SLOT)):
+    if len(seen.drop_duplicates(LINE_STOP)) < _FEW_STOPS * len(stops.drop_duplicates(LINE_STOP)):
         return None  # checks at a few points, not rides from end to end
     runs = placed.groupby("trip")["listed"].max()
     expected = (runs * stops.groupby("trip").size()).sum()

@@ -101,7 +101,7 @@ class Context:
 
 @dataclass(frozen=True)
 class Reading:
-    """Rows of the count form, with the feed's ids or a ``reason``, and a matrix of taps."""
+    """What one table gives: the fields are as in ``CountData``, with ``counts`` as its table."""
 
     counts: pd.DataFrame
     matrix: pd.DataFrame | None = None

@@ -53,6 +53,7 @@ class CountData:
         The count form: ``kind``, ``stop_id``, ``to_stop_id``, ``route_id``, ``direction_id``,
         ``count`` (passengers in the window), ``tolerance_passengers`` and ``group``. Also
         ``doubt``, ``coverage`` (the share of trips counted, from APC rows), ``source``,
+        ``riders_by_time`` (see ``counts.timing``),
         ``observation`` (a row of ``counts``; -1 if there is none) and ``reason`` (why not).
     counts
         The observations, over the network's edges.
@@ -104,11 +105,16 @@ def read_counts(
     """
     if not len(sources):
         raise InputError("There are no counts. Give --counts.")
-    with step("Reading counts"), _session(network, options, notes, threads) as (shared, reader):
+    with (
+        step("Reading counts"),
+        reading_session(network, options, notes, threads) as (shared, reader),
+    ):
         tables, ledgers = [], []
         for number, entry in enumerate(sources, 1):
             source, own = count_file(entry, options)
-            name = _name(source, f"count table {number}" if len(sources) > 1 else "the count table")
+            name = source_name(
+                source, f"count table {number}" if len(sources) > 1 else "the count table"
+            )
             chosen, spare = open_tables(source, name, replace(reader, options=own))
             tables += chosen
             for table in spare:
@@ -141,9 +147,10 @@ def read_counts(
 
 
 @contextmanager
-def _session(
+def reading_session(
     network: Network, options: CountOptions, notes: Notes, threads: int
 ) -> Iterator[tuple[Context, Reader]]:
+    """Open a database for adding rows up, whose temporary files are removed afterwards."""
     with scratch_folder() as scratch, closing(Engine(scratch, threads)) as engine:
         reader = Reader(
             engine, options, notes, time_zone(network.feed), network.date, network.window
@@ -151,7 +158,8 @@ def _session(
         yield Context(network, options, notes, engine), reader
 
 
-def _name(source: Source, otherwise: str) -> str:
+def source_name(source: Source, otherwise: str) -> str:
+    """Return what messages and the table of counts call a source: its file's name, if any."""
     return Path(source).absolute().name if isinstance(source, str | PathLike) else otherwise
 
 
@@ -167,6 +175,7 @@ def _require_choice(tables: list[RawTable], spare: object, notes: Notes) -> None
 
 
 def _read(raw: RawTable, shared: Context, withheld: pd.DataFrame | None) -> tuple[Reading, Ledger]:
+    """Turn one table into counts by the reader of its form, and account for its rows."""
     if raw.form is None:
         raise unknown_form(raw)
     options, ledger = raw.reader.options, Ledger(raw.name)

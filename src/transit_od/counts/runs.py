@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from transit_od.arrays import Bools, Floats, Ints, ragged_rows
-from transit_od.counts.through import balance
+from transit_od.counts.schedule import balance
 from transit_od.counts.vehicles import Vehicles
 
 Batch = dict[str, np.ndarray]
@@ -26,7 +26,9 @@ EXACT = 0.02
 
 
 class TripSums:
-    """Sums over days for each stop of each trip.
+    """Sums over days for each stop of each trip. A run is one trip on one day.
+
+    ``ons_and_offs`` are the totals, before balancing, of the runs counted from end to end.
 
     Parameters
     ----------
@@ -57,6 +59,7 @@ class TripSums:
             self._add(batch)
 
     def _add(self, rows: Batch) -> None:
+        """Mend some whole runs, laid end to end with all their stops, and add them to the sums."""
         opens = _opens_run(rows)
         offsets, trip_stop = ragged_rows(self._start, rows["trip"][opens])
         first, last, sizes = offsets[:-1], offsets[1:] - 1, np.diff(offsets)

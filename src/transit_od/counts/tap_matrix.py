@@ -14,10 +14,9 @@ from transit_od.adapters.tables.choosing import no_such_column
 from transit_od.counts.accounting import USED, Ledger
 from transit_od.counts.cards import CardTaps, card_taps, few_tap_out
 from transit_od.counts.context import Context, Unsaid
-from transit_od.counts.journeys import tap_matrix
-from transit_od.counts.read import _name, _session
+from transit_od.counts.read import reading_session, source_name
 from transit_od.counts.tap_rows import UNKNOWN, view_taps
-from transit_od.counts.taps import _put_days
+from transit_od.counts.taps import put_days, tap_matrix
 from transit_od.counts.unread import report_action
 from transit_od.errors import InputError
 from transit_od.ids import some
@@ -39,8 +38,8 @@ def read_tap_matrix(
 
     Taps in and out are paired. Cards with few taps out are handed to ``chain``.
     """
-    name = _name(source, "the table of taps")
-    with _session(network, options, notes, 1) as (context, reader):
+    name = source_name(source, "the table of taps")
+    with reading_session(network, options, notes, 1) as (context, reader):
         # Most sources are matrices, and what is odd about those is for their own reader to say.
         unsaid = Unsaid()
         reader = replace(reader, notes=unsaid, where_flag="--matrix-where")
@@ -81,7 +80,7 @@ def _journeys(raw: RawTable, context: Context, chain: Chain | None) -> pd.DataFr
             f"{raw.name}: taps with the action {some(unknown['action'].fillna(''))} were left out. "
             "Give --count-aliases THEIRS=in, out or none."
         )
-    if not (days := _put_days(context)):
+    if not (days := put_days(context)):
         raise InputError(
             f"{raw.name} holds taps, but none in the window on a day that counts. Check --window, "
             "or give --count-days all."

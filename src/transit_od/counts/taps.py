@@ -1,4 +1,7 @@
-"""Fare taps and rides, to boardings, alightings, entries and exits on a mean day."""
+"""Fare taps and rides, to boardings, alightings, entries and exits on a mean day.
+
+Taps in and out are also paired into a matrix. Card ids go no further than that query.
+"""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +9,8 @@ import pandas as pd
 from transit_od.adapters.counts.raw import RawTable, refuse_flaws
 from transit_od.counts.accounting import IGNORED, OUT_OF_WINDOW, UNMATCHED, USED, Ledger, settle
 from transit_od.counts.context import Context, Reading
-from transit_od.counts.days import THIN, day_and_clock, thin_days
+from transit_od.counts.days import THIN, day_and_clock, moment_of, thin_days
 from transit_od.counts.edges import KEY
-from transit_od.counts.journeys import tap_matrix
 from transit_od.counts.matching import match_counts
 from transit_od.counts.tap_rows import (
     IN,
@@ -26,6 +28,34 @@ _ABOARD = {IN: "boardings", TRANSFER_IN: "boardings", OUT: "alightings", TRANSFE
 _AT_GATE = {IN: "entries", OUT: "exits"}
 _FEW_TAP_OUT = 0.8
 
+LONGEST_JOURNEY_S = 4 * 3600
+
+_BEGINS = "in_window AND day IN (FROM counted_days)"
+_MOMENT = moment_of("timestamp")
+_RIDES = f"""SELECT stop_id, exit_stop_id, sum(riders) AS riders FROM taps
+    WHERE {_BEGINS} AND act IN ('{IN}', '{TRANSFER_IN}') GROUP BY ALL"""
+_JOURNEYS = f"""
+    WITH moves AS (
+        SELECT card_id, {_MOMENT} AS moment, act = '{IN}' AS opens, stop_id, riders,
+            CASE WHEN act IN ('{OUT}', '{TRANSFER_OUT}') THEN stop_id ELSE exit_stop_id END AS ends,
+            act = '{IN}' AND {_BEGINS} AS counts
+        FROM taps WHERE act NOT IN ('{NO_TRIP}', '{UNKNOWN}')
+    ), numbered AS (
+        SELECT *, count(*) FILTER (opens) OVER card AS journey, row_number() OVER card AS step,
+            max(moment) FILTER (opens) OVER card AS began
+        FROM moves WHERE card_id IS NOT NULL AND moment IS NOT NULL
+        WINDOW card AS (PARTITION BY card_id ORDER BY moment, ends IS NULL, opens, stop_id
+            ROWS UNBOUNDED PRECEDING)
+    ), journeys AS (
+        SELECT max(stop_id) FILTER (opens) AS stop_id, max(riders) FILTER (opens) AS riders,
+            nullif(arg_max(coalesce(ends, ''), step), '') AS ends
+        FROM numbered WHERE moment - began <= {LONGEST_JOURNEY_S}
+        GROUP BY card_id, journey HAVING bool_or(counts)
+        UNION ALL
+        SELECT stop_id, riders, ends FROM moves WHERE counts AND (card_id IS NULL OR moment IS NULL)
+    )
+    SELECT stop_id, ends AS exit_stop_id, sum(riders) AS riders FROM journeys GROUP BY ALL"""
+
 
 def read_taps(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     """Count the taps in the window, divide by the days, and expand for those who do not tap."""
@@ -36,7 +66,7 @@ def read_taps(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
             "If it has times, give --count-columns timestamp=THEIRS."
         )
     view_taps(raw, context, ledger)
-    days = _put_days(context)
+    days = put_days(context)
     taps = context.engine.frame(
         f"""SELECT act, CASE WHEN act = '{UNKNOWN}' THEN action END AS action, aboard, stop_id,
             exit_stop_id, route_id, direction_id, in_window, outcome, reason,
@@ -62,7 +92,7 @@ def read_taps(raw: RawTable, context: Context, ledger: Ledger) -> Reading:
     return Reading(counts.assign(count=(counts["count"] * factor).round(9)), matrix)
 
 
-def _put_days(context: Context) -> int:
+def put_days(context: Context) -> int:
     """Store the fate of each day and the days that count, and return how many do."""
     taps = context.engine.frame(
         f"""SELECT day, stop_id,
@@ -196,3 +226,35 @@ def _warn_if_few_tap_out(taps: pd.DataFrame, name: str, context: Context) -> Non
                 f"optional, its {'alightings' if aboard else 'exits'} are too low: give only the "
                 "taps in as counts."
             )
+
+
+def tap_matrix(raw: RawTable, context: Context, factor: float) -> pd.DataFrame | None:
+    """Return the journeys that begin in the window, times a factor; None if none has two ends.
+
+    A card's journey runs from a tap in, through its transfers, to the last tap out before its
+    next tap in. Without card ids, each row with two ends is a journey.
+    """
+    engine = context.engine
+    acts = set(engine.frame("SELECT act FROM acts")["act"])
+    chained = raw.has("card_id") and raw.has("timestamp")
+    if not raw.has("exit_stop_id", "exit_stop_sequence") and not (
+        chained and acts & {OUT, TRANSFER_OUT}
+    ):
+        return None
+    chained &= raw.has("action", "transfer")
+    pairs = engine.frame(f"FROM ({_JOURNEYS if chained else _RIDES}) ORDER BY ALL")
+    for end, column in (("origin", "stop_id"), ("destination", "exit_stop_id")):
+        candidates = context.ids.candidates(pairs[column], "stop_id", Ledger(raw.name))
+        only = candidates.map(lambda ids: ids[0] if len(ids) == 1 else None, na_action="ignore")
+        pairs[end] = only.astype("string")
+    whole = pairs.dropna(subset=["origin", "destination"])
+    if whole.empty:
+        return None
+    if len(whole) < len(pairs):
+        total = pairs["riders"].sum()
+        context.notes.repair(
+            f"{raw.name}: {total - whole['riders'].sum():,.0f} of {total:,.0f} journeys lack a tap "
+            "out or a known stop, and are not in the matrix of taps."
+        )
+    matrix = whole.groupby(["origin", "destination"], as_index=False)["riders"].sum()
+    return matrix.assign(trips=matrix.pop("riders") * factor)

@@ -14,6 +14,7 @@ from transit_od.counts.context import Context
 from transit_od.counts.days import NO_DAY, day_and_clock
 from transit_od.counts.edges import KEY
 from transit_od.counts.repeats import Other, other_columns
+from transit_od.counts.timing import SLOT_S
 from transit_od.ids import some
 from transit_od.options.fields import several
 from transit_od.periods import SHORTEST_S, lengths_by_start
@@ -141,8 +142,9 @@ def riders_by_slot(
     early = f"(opens + greatest(lasts, 1) > {slots.edges[0] + DAY_S})::INTEGER"
     on = " AND ".join(f'used."{c}" IS NOT DISTINCT FROM rows."{c}"' for c in same)
     sums = context.engine.frame(
-        f"""SELECT key, if(lasts > 0, opens, opens // 60 * 60) AS opens,
-            greatest(lasts, 60) AS lasts, {", ".join(f"sum({m}) AS {m}" for m in measures)}
+        f"""SELECT key, if(lasts > 0, lasts, {SLOT_S}) AS lasts,
+            if(lasts > 0, opens, opens - (opens - {slots.edges[0]}) % {SLOT_S}) AS opens,
+            {", ".join(f"sum({m}) AS {m}" for m in measures)}
         FROM (SELECT * REPLACE ((opens - {DAY_S} * {early})::BIGINT AS opens,
                 day + {early} * (day != {NO_DAY} AND end_date IS NULL)::INTEGER AS day)
             FROM weighed WHERE outcome != '{UNMATCHED}' AND trip_id IS NULL AND NOT blank

@@ -1,4 +1,8 @@
-"""Runs of neighbouring counts. A single count left out is given away by its neighbours."""
+"""Runs of neighbouring counts, for withholding some.
+
+One load that is left out is nearly given by the loads before and after it, and would be predicted
+too easily. So counts are left out several in a row.
+"""
 
 import numpy as np
 from scipy import sparse

@@ -127,7 +127,7 @@ def _result_of(source: Any) -> Result | None:
 
 
 def _units(data: CountData, make_reference: bool, notes: Notes) -> Ints:
-    """Number the counts alike that can only be withheld together, and those that cannot be -1.
+    """Give one number to counts that must be withheld together, and -1 to those that must stay.
 
     A counter's ons, offs and load at a stop are one row of its file. Once they have been matched
     and stored, balancing has spread each number along its route. Taps that ``make_reference`` are

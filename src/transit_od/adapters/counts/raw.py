@@ -324,7 +324,7 @@ def _all_columns(columns: Mapping[str, dict[str, str]], name: str) -> dict[str, 
         if others := [column for column in own if column not in columns[widest]]:
             raise InputError(
                 f"{name} holds different tables: {file} has the column {some(others)}, which "
-                f"{widest} lacks. A folder is read as one table, so give each kind of file a "
-                "--counts of its own."
+                f"{widest} lacks. A folder is read as one table, so give each kind of file "
+                "on its own."
             )
     return columns[widest]
