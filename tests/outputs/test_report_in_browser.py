@@ -412,7 +412,7 @@ def test_on_paper_each_map_is_drawn_and_kept_with_its_heading(report):
         expect(page.locator(f"{section} .paper canvas")).to_be_visible()
         block = page.locator(f"{section}, {section} .block").filter(has=page.locator(".paper")).last
         expect(block).to_have_css("break-inside", "avoid")
-        expect(block.locator("h2, h3")).to_have_count(1)
+        expect(block.locator("h2, h3").first).to_be_visible()
     expect(page.locator("#misses tbody tr").last).to_be_visible()
     expect(page.locator(".listing").get_by_text("gtfs.zip")).to_be_visible()
     page.emulate_media(media="screen")

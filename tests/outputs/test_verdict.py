@@ -104,6 +104,7 @@ def test_a_guess_is_no_before_and_what_was_assumed_of_transfers_is_said():
 def test_faulty_counters_qualify_the_verdict_and_the_first_screen():
     def judged(level=1.01, set_aside=()):
         source = {"source": "apc.csv", "kind": "load", "level": level, "counts": 20}
+        source |= {"anchor": level is None, "corrected": level == 0.9}
         errors = {"sources": [source], "set_aside": list(set_aside)}
         result = made_up_result(counts=GOOD, cells=STEADY, count_errors=errors)
         found = evidence(result, ReportOptions())
@@ -116,14 +117,14 @@ def test_faulty_counters_qualify_the_verdict_and_the_first_screen():
     headline, overview, _ = judged(0.9)
     assert headline.endswith("1 source of counts ran high or low.")
     assert "The loads in apc.csv run 10% low" in overview["points"][1]
-    dead = {"name": "Route 1", "route_id": "1", "stop_id": None, "source": "apc.csv"}
+    dead = {"name": "stop A", "route_id": None, "stop_id": "A", "source": "a", "cause": "gross"}
     headline, overview, page = judged(
         set_aside=[dead | {"counts": 3, "counted": 0, "expected": 900}]
     )
     assert headline.endswith("but 3 counts had to be set aside.")
     assert overview["standing"] == "Needs checking"
-    assert "Route 1: 0 counted, where 900 were expected" in overview["points"][1]
-    assert '<a href="#route=1">Route 1</a>' in page
+    assert "Abbey: 0 counted, where 900 were expected" in overview["points"][1]
+    assert '<a href="#stop=A">Abbey</a>' in page
 
 
 def test_an_unproved_epsilon_and_a_lost_truth_are_owned_up_to():

@@ -7,7 +7,7 @@ import numpy as np
 from transit_od.errors import InputError
 from transit_od.options.report import ReportOptions
 from transit_od.outputs.evidence.change import change_figures
-from transit_od.outputs.evidence.failures import failure_figures
+from transit_od.outputs.evidence.failures import count_errors, failure_figures
 from transit_od.outputs.evidence.fit import fit_figures, largest_misses
 from transit_od.outputs.evidence.measures import Figures, ratio
 from transit_od.outputs.evidence.names import Names
@@ -44,11 +44,12 @@ def evidence(result: Tables, options: ReportOptions) -> Figures:
         "unseen": unseen_figures(result, names),
         "count_next": [] if result.next_counts is None else names.next_counts()[:3],
     }
-    sentences = verdict(figures, result.summary, options)
+    summary = result.summary | {"count_errors": count_errors(result, names)}
+    sentences = verdict(figures, summary, options)
     return {
         "verdict": [sentence.text for sentence in sentences],
         "cautions": [sentence.text for sentence in sentences if sentence.caution],
-        "overview": overview(figures, result.summary, options),
+        "overview": overview(figures, summary, options),
         **figures,
     }
 

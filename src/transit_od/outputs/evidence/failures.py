@@ -37,6 +37,23 @@ def failure_figures(result: Tables, options: ReportOptions, names: Names) -> Fig
     }
 
 
+def count_errors(result: Tables, names: Names) -> Figures:
+    """Return the sources' levels and the counts that were set aside, by name and not by id."""
+    errors = result.summary.get("count_errors") or {"sources": [], "set_aside": []}
+
+    def named(fault: Figures) -> Figures:
+        name, stop, route = fault["name"], fault["stop_id"], fault["route_id"]
+        if route:
+            name = name.replace(f"route {route}", f"route {names.route(route)}")
+        if stop and names.stop(stop) not in name:
+            name = (
+                names.one_stop(stop) if name == f"stop {stop}" else f"{name} ({names.stop(stop)})"
+            )
+        return {**fault, "name": name}
+
+    return {**errors, "set_aside": list(map(named, errors["set_aside"]))}
+
+
 def failure_warnings(failures: Figures) -> Iterator[str]:
     """Say what failed, with the worst case."""
     if (cells := failures["cells"])["size"]:
@@ -71,9 +88,12 @@ def _cells(od: pd.DataFrame, factor: float, names: Names) -> Figures:
 def _places(result: Tables, options: ReportOptions, names: Names) -> Figures:
     """Add up each place's counts of each kind, those that no trip crosses included.
 
+    Those that were set aside are reported as such.
+
     A matrix cannot tell the stops of one zone or station apart, so they are judged together.
     """
     counts = result.counts[(result.counts["role"] != "validation") & result.counts["after"].notna()]
+    counts = counts.loc[[not why.startswith("set aside") for why in texts(counts, "reason")]]
     if "observation" in counts:
         counts = counts.drop_duplicates("observation")
     table = pd.DataFrame({key: texts(counts, key) for key in (*_WHERE, "kind")}, dtype=object)

@@ -68,7 +68,8 @@ def overview(figures: Figures, summary: Summary, options: ReportOptions) -> Figu
         standing = "Use with care" if _poor(fitted, options) else "Not tested"
     else:
         doubted = _headline(fitted, withheld, bool(synthetic), "", options).caution
-        weak = withheld["counts"] < FEW_WITHHELD or _biased_sources(summary)
+        far = any(abs(source["level"] - 1) >= CLEAR_CHANGE for source in _biased_sources(summary))
+        weak = far or withheld["counts"] < FEW_WITHHELD
         standing = "Use with care" if doubted or weak else "Passed its test"
 
     def miss(scores: Figures, stage: str) -> str:
@@ -108,9 +109,9 @@ def overview(figures: Figures, summary: Summary, options: ReportOptions) -> Figu
     return {"standing": standing, "sound": standing == "Passed its test", "points": points}
 
 
-def level_in_words(level: float | None) -> str:
-    """Say how a source of counts runs, from what it counts over what is true."""
-    if level is None:
+def level_in_words(source: Figures) -> str:
+    """Say how a source of counts runs, from its ``level``: what it counts over what is true."""
+    if (level := source["level"]) is None:
         return "cannot be told"
     off = f"{abs(level - 1):.0%}"
     return "about right" if off == "0%" else f"{off} {'high' if level > 1 else 'low'}"
@@ -118,7 +119,7 @@ def level_in_words(level: float | None) -> str:
 
 def _biased_sources(summary: Summary) -> list[Figures]:
     sources = (summary.get("count_errors") or {}).get("sources", ())
-    return [s for s in sources if s["level"] is not None and abs(s["level"] - 1) >= CLEAR_CHANGE]
+    return [source for source in sources if source["corrected"]]
 
 
 def _set_aside(summary: Summary) -> list[Figures]:
@@ -130,8 +131,8 @@ def _on_counters(summary: Summary) -> Iterator[Sentence]:
     for source in _biased_sources(summary):
         kind = "loads" if source["kind"] == "load" else source["kind"]
         yield Sentence(
-            f"The {kind} in {source['source']} run {level_in_words(source['level'])} against the "
-            "other counts, and that was allowed for.",
+            f"The {kind} in {source['source']} run {level_in_words(source)} against the "
+            "other counts, and were corrected.",
             True,
         )
     if faulty := _set_aside(summary):

@@ -9,6 +9,7 @@ import pandas as pd
 
 from transit_od.outputs.evidence.change import pair_records
 from transit_od.outputs.evidence.collect import ridership
+from transit_od.outputs.evidence.failures import count_errors
 from transit_od.outputs.evidence.fit import count_records
 from transit_od.outputs.evidence.measures import Figures, ratio
 from transit_od.outputs.evidence.names import Names
@@ -80,7 +81,7 @@ def ridership_tables(result: Tables, routes: pd.DataFrame, names: Names) -> Figu
 
 
 def checks(result: Tables, names: Names) -> Figures:
-    """Return an update's largest counts that were not fitted, least sure parts and next counts."""
+    """Return an update's faulty counters, counts that were not fitted, least sure parts and next counts."""
     counts, od, best = result.counts, result.od, result.next_counts
     rows = np.flatnonzero(~counts["role"].isin(("fit", "validation")))
     rows = rows[np.argsort(-floats(counts, "observed")[rows], kind="stable")[:MOST_UNFITTED]]
@@ -99,7 +100,13 @@ def checks(result: Tables, names: Names) -> Figures:
     if best is not None:
         best = _records(best.assign(name=names.next_counts()).head(NEXT_COUNTS))
     unfitted = count_records(counts, rows, None, names)
-    return {"unfitted": unfitted, "widest": widest, "unsure": unsure, "next_counts": best}
+    return {
+        "errors": count_errors(result, names),
+        "unfitted": unfitted,
+        "widest": widest,
+        "unsure": unsure,
+        "next_counts": best,
+    }
 
 
 def journey_times(result: Tables) -> Figures:

@@ -48,7 +48,7 @@ def render_report(result: Any) -> str:
         values = {"fates": FATES, **contents.journey_times(result)}
     else:
         # Ridership did not grow from a guess, nor from itself.
-        same = np.array_equal(result.od["reference"], result.od["estimate"])
+        same = np.allclose(result.od["reference"], result.od["estimate"])
         kind = "combined" if summary.get("command") == "combine" else "update"
         has_before = not summary.get("synthetic_reference") and (kind == "update" or not same)
         values = contents.periods(result, names) if kind == "combined" else {}

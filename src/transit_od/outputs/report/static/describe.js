@@ -21,13 +21,13 @@ function countTable(some, shown) {
   const row = (count) => {
     const role = decoded(counts.role, count);
     const why = role === "unfitted" ? `: ${decoded(counts.reason, count)}` : "";
-    const clock = clocked && counts.clock[count] != null ? ` · ${riders(counts.clock[count])} by the clock` : "";
+    const clock = clocked && counts.clock[count] != null ? ` · ${riders(counts.clock[count])} as read, by the clock` : "";
     const miss = counts.after[count] == null ? "–" : signed(missOf(count));
     return [noted(countName(count), ROLE_WORDS[role] + why + clock), riders(counts.observed[count]), riders(counts.after[count]), miss];
   };
   return [
     table(["Counts", "Counted", "Modelled", "Miss"], some.map(row), shown),
-    clocked && shown > 3 && note("Counted is of the journeys that begin in these hours, wherever they are when the hours end. By the clock is what was counted within them."),
+    clocked && shown > 3 && note("A count is read within these hours by the clock. It is then moved to the journeys that begin in them, and corrected if its source runs high or low."),
   ];
 }
 
