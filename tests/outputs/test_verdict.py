@@ -116,7 +116,7 @@ def test_faulty_counters_qualify_the_verdict_and_the_first_screen():
     assert "cannot be told" in judged(None)[2]
     headline, overview, _ = judged(0.9)
     assert headline.endswith("1 source of counts ran high or low.")
-    assert "The loads in apc.csv run 10% low" in overview["points"][1]
+    assert "riders on board in apc.csv run 10% low" in overview["points"][1]
     dead = {"name": "stop A", "route_id": None, "stop_id": "A", "source": "a", "cause": "gross"}
     headline, overview, page = judged(
         set_aside=[dead | {"counts": 3, "counted": 0, "expected": 900}]

@@ -1,5 +1,6 @@
 """Local failures, which an error over all counts or all cells hides."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -45,10 +46,9 @@ def count_errors(result: Tables, names: Names) -> Figures:
         name, stop, route = fault["name"], fault["stop_id"], fault["route_id"]
         if route:
             name = name.replace(f"route {route}", f"route {names.route(route)}")
-        if stop and names.stop(stop) not in name:
-            name = (
-                names.one_stop(stop) if name == f"stop {stop}" else f"{name} ({names.stop(stop)})"
-            )
+        if name == f"stop {stop}":
+            name = names.one_stop(stop)
+        name = re.sub(r"(at |→ )([^\s,]+)", lambda found: found[1] + names.stop(found[2]), name)
         return {**fault, "name": name}
 
     return {**errors, "set_aside": list(map(named, errors["set_aside"]))}

@@ -129,10 +129,10 @@ def _set_aside(summary: Summary) -> list[Figures]:
 def _on_counters(summary: Summary) -> Iterator[Sentence]:
     """Say which sources of counts run high or low, and which counts were set aside."""
     for source in _biased_sources(summary):
-        kind = "loads" if source["kind"] == "load" else source["kind"]
+        kind = "riders on board" if source["kind"] == "load" else source["kind"]
         yield Sentence(
-            f"The {kind} in {source['source']} run {level_in_words(source)} against the "
-            "other counts, and were corrected.",
+            f"The counts of {kind} in {source['source']} run {level_in_words(source)} against "
+            "the other counts, and were corrected.",
             True,
         )
     if faulty := _set_aside(summary):

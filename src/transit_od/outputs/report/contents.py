@@ -81,7 +81,7 @@ def ridership_tables(result: Tables, routes: pd.DataFrame, names: Names) -> Figu
 
 
 def checks(result: Tables, names: Names) -> Figures:
-    """Return an update's faulty counters, counts that were not fitted, least sure parts and next counts."""
+    """Return an update's faulty counters, unfitted counts, least sure parts and next counts."""
     counts, od, best = result.counts, result.od, result.next_counts
     rows = np.flatnonzero(~counts["role"].isin(("fit", "validation")))
     rows = rows[np.argsort(-floats(counts, "observed")[rows], kind="stable")[:MOST_UNFITTED]]
