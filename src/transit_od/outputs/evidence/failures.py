@@ -76,7 +76,10 @@ def failure_warnings(failures: Figures) -> Iterator[str]:
 
 
 def _cells(od: pd.DataFrame, factor: float, names: Names) -> Figures:
-    """A first guess may change freely. One trip on each side lets small cells change freely too."""
+    """Find the cells that grew or shrank by more than a factor, growth apart.
+
+    A guessed cell may change freely. One trip added to each side lets tiny ones do so too.
+    """
     old, new = floats(od, "scaled_reference"), floats(od, "estimate")
     changed = np.maximum(old, new) + 1 > factor * (np.minimum(old, new) + 1)
     rows = np.flatnonzero(changed & (od["status"] == "updated").to_numpy(bool))

@@ -164,6 +164,7 @@ def _trend(scores: Figures, start: str = "before", end: str = "after") -> int:
 
 
 def _poor(scores: Figures, options: ReportOptions) -> bool:
+    """Tell whether the error after the update is over the %RMSE that is called poor."""
     allowed = options.report_poor_fit / 100 * scores["mean_observed"]
     return bool(scores["after"]["rmse"] > allowed + 1e-6)
 
@@ -189,6 +190,7 @@ def _headline(
     failed: str,
     options: ReportOptions,
 ) -> Sentence:
+    """Sum up in one sentence: by the withheld counts if there are any, and with what ``failed``."""
     if fitted is None:
         return Sentence("No count could be fitted, so this matrix is not an update.", True)
     new = "The synthetic matrix" if synthetic else "The updated matrix"
@@ -228,6 +230,7 @@ def _on_routes(routes: Figures) -> Iterator[Sentence]:
 
 
 def _error(scores: Figures) -> str:
+    """Say how the error changed: as %RMSE, or in passengers where every count is zero."""
     if scores["mean_observed"] > 0:
         name = "the error (%RMSE)"
         before, after = (fixed(scores[s]["percent_rmse"], 1) + "%" for s in ("before", "after"))
@@ -271,6 +274,7 @@ def _on_fit(
 def _on_reassignment(
     fitted: Figures, withheld: Figures | None, options: ReportOptions
 ) -> Iterator[Sentence]:
+    """Speak up if the matrix alone, without the moved riders, fits clearly worse."""
     after, reassigned = (fitted[stage]["percent_rmse"] for stage in ("after", "reassigned"))
     if after is None or reassigned <= 1.25 * after + 1:
         return

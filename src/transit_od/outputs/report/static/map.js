@@ -79,7 +79,9 @@ class Atlas {
     showTip(left + x, top + y, [html("strong", {}, title), body]);
   }
 
+  /** Choose a place or link. A click on nothing lets go of the one that is chosen. */
   open(found) {
+    if (!found && !spotChosen()) return;
     choose({ ...onRoute(state.route), ...(found && (found.points ? linkChoice(found.link) : placeChoice(found.place))) });
   }
 
