@@ -142,8 +142,11 @@ class LearnedRides:
             theirs = cells.balanced(theirs, *ends, 5)
         shares = np.arange(11) / 10
         blends = (share * ours + (1 - share) * theirs for share in shares)
-        scores = [_scores(self._trips, self._left_out, blend).sum() for blend in blends]
-        return 0.0 if scores[0] >= scores[-1] else float(shares[np.argmax(scores)])
+        scores = np.array([_scores(self._trips, self._left_out, blend) for blend in blends])
+        # A gain of 1 in the log-likelihood is what one more free number would give by chance.
+        if not _is_clear(scores[-1] - scores[0], by=1.0):
+            return 0.0
+        return float(shares[scores.sum(axis=1).argmax()])
 
 
 def learn_rides(vehicles: pd.DataFrame | None, network: Network) -> LearnedRides | None:
@@ -286,10 +289,15 @@ def _rounds_that_help(trips: _Trips, cells: _Cells, left_out: Bools) -> tuple[in
     scores = _scores(trips, left_out, best)
     for base in islice(tables, PARAMETERS.most_rounds - 1):
         gain = _scores(trips, left_out, base) - scores
-        if gain.sum() <= np.sqrt(gain @ gain):
+        if not _is_clear(gain):
             break
         rounds, best, scores = rounds + 1, base, scores + gain
     return rounds, best
+
+
+def _is_clear(gain: Floats, by: float = 0.0) -> bool:
+    """Tell whether the vehicles' gains add up to more than their standard error, by some margin."""
+    return bool(gain.sum() > np.sqrt(gain @ gain) + by)
 
 
 @_compiled

@@ -68,7 +68,9 @@ def network_rides(
         parts.append(rides.assign(riders=apart, comes_in=0.0, goes_on=0.0))
     rides = pd.concat(parts, ignore_index=True)
     riders, first, last = (rides[name].to_numpy() for name in ("riders", "first", "last"))
-    rides["riders"] = riders = balance(riders, first, last, scaled(ends) + seated)
+    wanted = scaled(ends) + seated
+    wanted[1, known] = np.nan  # Each vehicle's offs were made to agree with its ons and loads.
+    rides["riders"] = riders = balance(riders, first, last, wanted)
     by_vehicle = riders[known[first]].sum() / max(riders.sum(), 1e-9)
     return NetworkRides(rides[riders > 0].reset_index(drop=True), float(by_vehicle))
 

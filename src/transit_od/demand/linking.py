@@ -39,7 +39,7 @@ class Journeys(NamedTuple):
     @property
     def transfer_rate(self) -> float:
         boardings = np.where(self.seated, 1, (self.first >= 0).sum(axis=1))
-        return float(1 - self.trips.sum() / (boardings @ self.trips))
+        return float((boardings - 1) @ self.trips / (boardings @ self.trips))
 
 
 def link_rides(rides: pd.DataFrame, ways: Ways, transfer_rate: float, threads: int) -> Journeys:

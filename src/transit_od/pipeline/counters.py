@@ -101,7 +101,7 @@ def from_counts(
         f"{trips:,.0f} journeys and {trips / (1 - rate):,.0f} boardings. Of those, {rate:.0%} "
         f"are taken to be changes of vehicle, {how}."
     )
-    figures = {"transfer_rate": round(rate, 4) + 0.0, "transfer_rate_source": source}
+    figures = {"transfer_rate": round(rate, 4), "transfer_rate_source": source}
     figures["by_vehicle_share"] = 0.0 if rides is None else round(rides.by_vehicle, 4)
     return FromCounts(as_given(cells), figures, pairs, routes)
 
