@@ -180,7 +180,7 @@ def _days_in_reach(feed: gtfs_kit.Feed, date: dt.date, window: tuple[int, int]) 
     if feed.frequencies is not None:
         latest += seconds(feed.frequencies["end_time"]).max()
     # A trip's times may start again from zero at midnight, and so hide how late it runs.
-    latest = max(latest, 1.25 * DAY_S - 1)
+    latest = np.maximum(latest, 1.25 * DAY_S - 1)
     return [
         day
         for day in range(-_MOST_DAYS_ON_THE_ROAD, (window[1] - 1) // DAY_S + 3)

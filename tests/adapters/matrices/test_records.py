@@ -24,7 +24,7 @@ def survey(**columns):
     ],
 )
 def test_days_and_periods_are_known_by_their_values(read, first, last):
-    records = survey(q17=[first] * 3 + [last])
+    records = survey(q17=[first] * 3 + [last], state="MD")
     assert "q17" in read.error(records)
     assert read.advised(records) == {"AB": 30}
     assert not read.notes.warnings
@@ -48,6 +48,8 @@ def test_times_beyond_the_window_are_named(read, column, values, ours):
 def test_dates_of_a_weekend_and_periods_of_a_sparse_matrix_are_named(read):
     read(survey(q2=["2024-02-20"] * 3 + ["2024-02-24"]))
     assert "by q2, 1 of its 4 records are of a weekend" in read.notes.warnings[0]
+    read(survey(timestamp=["2024-02-20 07:30"] * 3 + ["2024-02-24 07:30"]))
+    assert "are of a weekend" in read.notes.warnings[0]
     read("origin,destination,x,trips\nA,B,AM,5\nB,A,PM,7\n")
     assert "--matrix-where x=AM" in read.notes.warnings[0]
 
@@ -102,7 +104,7 @@ def test_a_record_with_a_blank_is_left_out_with_a_warning(read, column, value):
 
 
 def test_a_blank_that_a_choice_leaves_out_is_named(read):
-    records = survey(part=["AM", None, "AM", "PM"])
+    records = survey(part=["AM", None, "AM.", "PM"])
     assert read(records, matrix_where={"part": "AM"}) == {"AB": 20}
     assert "add --matrix-where part=." in read.notes.warnings[0]
     assert read(records, matrix_where={"part": ["AM", ""]}) == {"AB": 30}

@@ -82,11 +82,11 @@ def read_long(table: Table, options: MatrixOptions, when: When | None) -> pd.Dat
     others = [name for name in table.frame if name not in (*used, *times)]
     table = keep(replace(table, frame=table.frame.assign(**{_SHARE: share})), share > 0)
     if weighted:
-        table = _checked_records(table, ends, others, chosen, options, when, timed=bool(timed))
+        table = _checked_records(table, ends, others, chosen, options, when, timed=timed)
     places = pd.DataFrame({end: table.text(end, blank=False) for end in ends})
     if not weighted:
         rows.check_sum(table, places.join(times[share > 0].reset_index(drop=True)), others, chosen)
-        records.check_occasions(table, others, chosen, when, timed=bool(timed), records=False)
+        records.check_occasions(table, others, chosen, when, timed=timed, records=False)
 
     share = table.frame[_SHARE].to_numpy()
     trips = share * (sum(_numbers(table, c) * part for c, part in parts.items()) if parts else 1)
@@ -130,7 +130,7 @@ def _checked_records(
     options: MatrixOptions,
     when: When | None,
     *,
-    timed: bool,
+    timed: list[str],
 ) -> Table:
     """Return the records that can be used, once it is clear that they may be added up."""
     across = records.check_occasions(table, others, chosen, when, timed=timed, records=True)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from transit_od.adapters.matrices.write import unescape
 from transit_od.adapters.tables import Source, Table, read_table
+from transit_od.adapters.tables.notation import loose_numbers
 from transit_od.errors import InputError
 from transit_od.ids import match_ids, some
 from transit_od.notes import Notes
@@ -18,8 +19,7 @@ def point_labels(table: Table, lon: str, lat: str) -> pd.Series:
 
     Surveys write 0, 999 or a word for an address that was not given.
     """
-    texts = (table.text(column).str.replace(",", ".", regex=False) for column in (lon, lat))
-    x, y = (pd.to_numeric(text, errors="coerce").astype(float) for text in texts)
+    x, y = (pd.Series(loose_numbers(table.text(column))) for column in (lon, lat))
     known = (x.abs() <= 180) & (y.abs() <= 90) & ((x != 0) | (y != 0))
     if (given := x.notna() & y.notna()).any() and not known.any():
         cause = "Give degrees of WGS 84, and check that latitude and longitude are not swapped."

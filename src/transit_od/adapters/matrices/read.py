@@ -234,7 +234,8 @@ def _is_long(grid: Grid, options: MatrixOptions) -> bool:
     if not all(header_row(header, known)[1] for known in names):
         return False
     # A square matrix may have these words as captions, or places named O and D.
-    return bool(header_row(header, TRIPS)[1]) or not find_corner(grid, labels_agree=True)
+    amounts = [*TRIPS, *named_trips(options), str(options.matrix_columns.get("weight", "weight"))]
+    return bool(header_row(header, amounts)[1]) or not find_corner(grid, labels_agree=True)
 
 
 def _is_square(grid: Grid) -> bool:

@@ -17,6 +17,7 @@ from transit_od.adapters.matrices.rows import When, keep, refuse_mixed, texts_of
 from transit_od.adapters.tables import Table
 from transit_od.adapters.tables import vocabulary as said
 from transit_od.adapters.tables.choosing import RowChoice, Where
+from transit_od.adapters.tables.notation import loose_numbers
 from transit_od.adapters.tables.roles import says
 from transit_od.adapters.tables.times import local_seconds, spans
 from transit_od.arrays import Floats
@@ -74,7 +75,7 @@ def check_weights(table: Table, others: Collection[str], *, named: bool) -> None
     """
     weight, linked, rivals = table.numbers("weight").to_numpy(), [], []
     for column in others:
-        other = _as_numbers(table.text(column))
+        other = loose_numbers(table.text(column))
         both = (weight > 0) & (other > 0)
         if not both.any() or np.isnan(other).mean() > 0.5 or (other < 0).any():
             continue
@@ -103,11 +104,6 @@ def check_weights(table: Table, others: Collection[str], *, named: bool) -> None
         )
 
 
-def _as_numbers(texts: pd.Series) -> Floats:
-    numbers = pd.to_numeric(texts.str.replace(",", ".", regex=False), errors="coerce")
-    return numbers.to_numpy(float, na_value=np.nan)
-
-
 def _is_multiple(weight: Floats, other: Floats) -> bool:
     """Tell whether nearly every weight is the other times a rider's number of boardings."""
     times = weight / other
@@ -129,21 +125,23 @@ def check_occasions(
     chosen: Collection[str],
     when: When | None,
     *,
-    timed: bool,
+    timed: Collection[str],
     records: bool,
 ) -> list[str]:
     """Refuse records of several types of day, periods or waves, and warn of other such rows.
 
     Returns the other columns with a few values, across which the rows are added up.
-    A column of a kind that is settled already, by a time, a choice or a single value, is about
-    something else, such as the return trip.
+    A column of a kind that is settled already, by the ``timed`` column, a choice or a single value,
+    is about something else, such as the return trip.
     """
     if not records:
         others = [column for column in others if table.frame[column].dtype.kind not in "iuf"]
     values = {column: table.text(column).dropna().unique() for column in others}
     few = {column: list(texts) for column, texts in values.items() if 0 < len(texts) <= _FEW}
     kinds = {column: _kind(column, texts, by_header=records) for column, texts in few.items()}
-    settled = {kinds[c] for c in few if c in chosen or len(few[c]) == 1} - {"wave"}
+    # On its own, MD may as well be Maryland as midday.
+    single = [c for c in few if not few[c][1:] and (few[c][0][2:] or says("[ap]m", few[c][0]))]
+    settled = {kinds[c] for c in few if c in (*chosen, *single)} - {"wave"}
     settled |= {"time"} if timed else set()
     open_ = [column for column in few if column not in chosen and len(few[column]) > 1]
     mixed = [c for c in open_ if kinds[c] and kinds[c] not in settled]
@@ -154,7 +152,7 @@ def check_occasions(
         if when and "time" not in {*settled, *kinds.values()}:
             _warn_of_times(table, rest, when)
         if "day" not in {*settled, *kinds.values()}:
-            _warn_of_dates(table, rest)
+            _warn_of_dates(table, [*rest, *timed])
     for column in mixed:
         table.notes.warn(
             f"{table.name}: its rows differ in {column} ({some(few[column])}), and all were read. "
@@ -201,7 +199,7 @@ def _warn_of_times(table: Table, columns: Collection[str], when: When) -> None:
     around, outside = Periods((when.window[0] - HOUR_S / 2, when.window[1] + HOUR_S / 2)), {}
     for column in columns:
         texts, times = table.text(column).dropna(), np.zeros(0)
-        hours = _as_numbers(texts)
+        hours = loose_numbers(texts)
         if len(texts) and texts.str.contains(r"\d:\d\d").mean() > 0.5:
             with suppress(InputError):
                 read = local_seconds(replace(table, flaws={}), column, lambda: when.zone)

@@ -86,4 +86,4 @@ def no_such_column(name: str, column: str, columns: Sequence[str], flag: str) ->
 
 
 def _loose(text: str) -> str:
-    return plain_id(text.removesuffix(" 00:00:00"))
+    return plain_id(text.removesuffix(" 00:00:00").removesuffix(".") or text)

@@ -40,6 +40,15 @@ def parse(text: pd.Series, decimal: str) -> Floats:
     return np.asarray(pa.array(plain).cast(pa.float64()))
 
 
+def loose_numbers(text: pd.Series) -> Floats:
+    """Convert texts that have no thousands mark, such as degrees. Any other text gives NaN."""
+    codes, distinct = pd.factorize(text)
+    plain = pd.Series(distinct, dtype="str").str.normalize("NFKC").str.rstrip("° ")
+    plain = plain.str.replace(",", ".", regex=False).str.replace("−", "-", regex=False)
+    values = pd.to_numeric(plain, errors="coerce").to_numpy(float, na_value=np.nan)
+    return np.append(values, np.nan)[codes]
+
+
 def usual_mark(text: pd.Series) -> str | None:
     """Return the decimal mark that most texts need, or None if none needs either."""
     point, comma = fits(text, "point"), fits(text, "comma")
