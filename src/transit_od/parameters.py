@@ -29,8 +29,10 @@ class Parameters:
         A stored share of a pair of stops falls by a factor of e for each so many minutes that a
         change of service adds to its journey.
     cell_price
-        What changing a cell between zones costs, against 1 for changing its stops' shares, if the
-        counts show no more than the usual change. It rises with the square of what they show.
+        What changing a cell between zones costs, against 1 for one between stops, if the counts
+        show no more than the usual change. It rises with the square of what they show.
+    least_share_freedom
+        Changing a cell is at least so many times as dear as changing its stops' shares.
     usual_change
         The share by which its two places have changed a typical cell, until the counts tell.
     own_change
@@ -41,6 +43,8 @@ class Parameters:
         How wrong a guessed cell is, in the terms of ``usual_change``.
     least_scatter
         The least variance that chance leaves in a reference cell, over its trips.
+    shown_scatter
+        Where the matrix shows less than that, this share of what the counts show is taken.
     unseen_change
         The ranges take the change to be so many times what the counts show, for its heavy tails.
     miscorrected
@@ -78,6 +82,7 @@ class Parameters:
     change_odds: float = 0.5
     stop_choice_scale_min: float = 30.0
     cell_price: float = 4.0
+    least_share_freedom: float = 30.0
 
     usual_change: float = 0.2
     own_change: float = 0.42
@@ -85,6 +90,7 @@ class Parameters:
     seeded_change: float = 0.6
     synthetic_change: float = 1.0
     least_scatter: float = 0.25
+    shown_scatter: float = 0.5
     unseen_change: float = 1.25
     miscorrected: float = 0.2
 
@@ -99,13 +105,11 @@ class Parameters:
 
     gross_factor: float = 4.0
     gross_deviations: float = 4.5
-    least_level: float = 0.015
+    least_level: float = 0.004
     max_factor_unsure: float = 3.0
     max_factor: float = 20.0
     ordinary_misfit: float = 0.02
     residual_inflation: float = 2.0
-
-    use_rides: bool = True
 
 
 PARAMETERS = Parameters()

@@ -32,6 +32,7 @@ RIVALS, PLACE_DRAWS = 8, 16
 """The assignments on other networks, and the draws of places' growth, that variances come from."""
 OUTLYING = 6.0
 """A misfit of more standard deviations says nothing of how good the other counts are."""
+GATES = ("entries", "exits")
 LABELS = ["source", "kind", "stop_id", "to_stop_id", "route_id", "direction_id"]
 
 
@@ -45,7 +46,7 @@ class ErrorModel:
         The share by which its places have changed a typical cell, and the variance that chance
         leaves in a cell, over its trips.
     cell_price
-        Where zones are spread over stops: the variance of the stops' shares over that of the cells.
+        Where zones are spread over stops: how many times the cells' variance ``rider`` then is.
     rider
         A count's variance through demand, for each of its riders.
     route_error, route_error_scale
@@ -156,6 +157,10 @@ def estimate_errors(
     change = float(np.sqrt(sizes.get("change", PARAMETERS.usual_change**2)))
     # Errors in which stops a zone's riders use pass for change. What is beyond the usual is theirs.
     excess = 1.0 if problem.cell is None else max(change / PARAMETERS.usual_change, 1.0)
+    if scatter == PARAMETERS.least_scatter:
+        # Trips out and back were averaged or made equal, so only the counts can show the scatter.
+        shown = sizes.get("scatter", sizes.get("riders", 0.0)) / excess**2
+        scatter = max(scatter, PARAMETERS.shown_scatter * shown)
     return ErrorModel(
         change=change / excess,
         cell_price=PARAMETERS.cell_price * excess**2,
@@ -185,6 +190,10 @@ class _Prior:
 
     def counts_of(self, trips: Floats) -> Floats:
         return self.problem.counts.matrix @ self.routes.load(trips, self.problem.edge_count)
+
+    def crossings(self, counts: Floats) -> Floats:
+        """Return how many of some counts, marked by 1, see a rider of each pair."""
+        return self.routes.skim(self.problem.counts.matrix.T @ counts)
 
     def grown(self, growth: float) -> Floats:
         frozen = self.problem.frozen
@@ -221,7 +230,8 @@ def _one_by_one(prior: _Prior, counted: Floats, growth: float, used: Bools) -> _
         belief = {"routes": PARAMETERS.route_error_scale}
         sizes = components.sizes_apart(misfit[used], own, prior.weight[used], belief)
     found = _Misfit(growth, counted, expected, size, patterns, sizes, used)
-    return found._replace(usual=used & (misfit**2 <= OUTLYING**2 * found.variance(*sizes) + size))
+    near = misfit**2 <= OUTLYING**2 * found.variance(*sizes) + size
+    return found._replace(usual=used & (near | prior.context["kind"].isin(GATES).to_numpy()))
 
 
 def _faults(prior: _Prior, growth: float | None) -> list[Fault]:
@@ -264,7 +274,7 @@ def _together(
     # No other count repeats a gate's, so its noise could not be told from a real change.
     noises = {
         f"noise {name} {power}": size**power * problem.counts.doubt * (kind == name)
-        for name in sorted(set(kind[used]) - {"entries", "exits"})
+        for name in sorted(set(kind[used]) - set(GATES))
         for power in (1, 2)
     }
     cells = _grown(cells, growth)
@@ -273,6 +283,8 @@ def _together(
         "change": demand.change(cells, free, 1.0 * (cells.guess == 0)),
         "known": demand.sampling(cells, free).plus(demand.change(cells, free, cells.guess)),
     }
+    if problem.cell is not None:
+        changes["scatter"] = demand.independent(free)
     changes = {name: one for name, one in changes.items() if one.total[cells.rows].any()}
     stop = pd.factorize(context["stop_id"])[0]
     blocks = components.choose_blocks(np.flatnonzero(used), route, stop, rng)
@@ -281,8 +293,11 @@ def _together(
     # A source's level must be told from growth, and from the growth of just the riders it sees.
     member = 1.0 * (source[:, None] == np.arange(1, min(source.max() + 1, MOST_SOURCES)))
     growths = [expected] if member.size else []
+    overlaps, anchored = [], prior.crossings(1.0 * (source == 0)).clip(max=1) if growths else None
     for own in member.T:
-        seen = prior.counts_of(trips * prior.routes.skim(problem.counts.matrix.T @ own))
+        crossings = prior.crossings(own)
+        seen, both = prior.counts_of(trips * crossings), trips @ (anchored * crossings.clip(max=1))
+        overlaps.append(both / (min(trips @ anchored, trips @ crossings.clip(max=1)) + 1e-9))
         growths.append(PARAMETERS.usual_change * seen * (own @ expected) / (own @ seen + 1e-9))
     shifts = np.column_stack([*growths, member * expected[:, None]])
     for block, own in zip(blocks, patterns, strict=True):
@@ -306,10 +321,14 @@ def _together(
         for block, own in zip(blocks, patterns, strict=True):
             grow = shifts[block, : len(growths)]
             fixed = grow @ grow.T + np.diag(0.01 * size[block])
-            yield block, components.precision(map(own.__getitem__, sizes), sizes.values(), fixed)
+            yield block, components.precision([own[name] for name in sizes], sizes.values(), fixed)
 
     def levels(sources: pd.DataFrame) -> pd.DataFrame:
-        return with_levels(sources, member, counted, expected, inverses()) if growths else sources
+        return (
+            with_levels(sources, member, np.array(overlaps), counted, expected, inverses())
+            if growths
+            else sources
+        )
 
     return sizes, noise, levels
 

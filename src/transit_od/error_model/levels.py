@@ -15,6 +15,7 @@ from transit_od.parameters import PARAMETERS
 KINDS = ("entries", "boardings", "exits", "alightings", "load")
 """The anchor is the largest source of the first of these kinds that is counted."""
 MOST_SOURCES = 12
+LEAST_OVERLAP = 0.8
 LARGEST_ERROR = 0.015
 """A level that is less sure than this, and is not clearly off, is not reported."""
 
@@ -33,6 +34,7 @@ def list_sources(context: pd.DataFrame, riders: Floats) -> tuple[Ints, pd.DataFr
 def with_levels(
     sources: pd.DataFrame,
     member: Floats,
+    overlap: Floats,
     counted: Floats,
     expected: Floats,
     blocks: Iterable[tuple[Ints, Floats]],
@@ -46,6 +48,8 @@ def with_levels(
     ----------
     member
         Counts by sources, without the anchor: 1 for the count's own.
+    overlap
+        Of each: the share of its riders whom the anchor sees too, or the other way round if more.
     counted
         With the corrections so far.
     blocks
@@ -62,6 +66,10 @@ def with_levels(
     so_far = sources["level"].where(sources["corrected"], 1.0)[rows]
     level = so_far / np.clip(1 - excess, 0.05, 20)
     clear = abs(np.log(level)) > np.maximum(3 * error, PARAMETERS.least_level)
-    sources.loc[rows, "level"] = level.where(clear | (error < LARGEST_ERROR))
+    # Between sources that see different riders, as trains and buses, a gap may be a real shift.
+    clear &= (overlap > LEAST_OVERLAP) | (error < LARGEST_ERROR / 2)
+    sources.loc[rows, "level"] = level.where(
+        clear | (error < LARGEST_ERROR) & (overlap > LEAST_OVERLAP)
+    )
     sources.loc[rows, "corrected"] = clear
     return sources

@@ -23,6 +23,7 @@ from transit_od.oda.settings import Trust, build_model
 from transit_od.oda.solution import Limits
 from transit_od.oda.solve import crossed_counts, with_growth
 from transit_od.options.model import ModelOptions
+from transit_od.parameters import PARAMETERS
 
 GAP, MOST_STEPS = 0.02, 40
 
@@ -78,7 +79,9 @@ def with_learned_shares(
     if trust is None:
         plain = build_model(fitted, options)
         trust = Trust(plain.variance, plain.route_price)
-    trust = replace(trust, demand_price=cell_price)
+    # The objective's unit is a change of shares, so making those cheaper scales all else.
+    price = max(cell_price, PARAMETERS.least_share_freedom)
+    trust = replace(trust, demand_price=price, variance=trust.variance * cell_price / price)
     model = build_model(fitted, options, trust)
     dual = NestedDual(model, shared_routes(problem, threads), flexible=options.epsilon != 0)
     with progress.step("Learning which stops the zones' riders use"):

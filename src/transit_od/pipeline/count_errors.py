@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from transit_od.arrays import Floats, ratio
+from transit_od.arrays import Bools, Floats, ratio
 from transit_od.error_model.demand import Cells, relative_variance
 from transit_od.error_model.estimate import (
     LABELS,
@@ -28,9 +28,9 @@ from transit_od.options.model import ModelOptions
 from transit_od.outputs.counts import Observations
 from transit_od.parameters import PARAMETERS
 from transit_od.progress import timed
-from transit_od.wording import plural, riders
+from transit_od.wording import percent, plural, riders
 
-_MOST_NAMED = 3
+_MOST_NAMED, _WORTH_A_WARNING = 3, 0.02
 _ANYWAY = "To fit them all the same, give --count-variance 0.01."
 _SAME_RIDERS = ({"entries", "exits"}, {"boardings", "alightings"})
 
@@ -51,6 +51,8 @@ class Weighed:
         Every cell as the error model knows it, and the places in the order of their numbers.
     settings, figures
         For the summary.
+    faults, broken
+        As the summary gives them, worst first, and which of the given counts were set aside.
     """
 
     problem: Problem
@@ -62,6 +64,18 @@ class Weighed:
     places: pd.Index | None = None
     settings: dict[str, Any] = field(default_factory=dict)
     figures: dict[str, Any] = field(default_factory=dict)
+    faults: list[dict[str, Any]] = field(default_factory=list)
+    broken: Bools | None = None
+
+    @property
+    def set_aside(self) -> list[dict[str, Any]]:
+        return [fault for fault in self.faults if fault["cause"] != "unexplained"]
+
+    def report(self, notes: Notes) -> None:
+        """Warn of the sources whose level was corrected, and of counts that are not believed."""
+        if self.errors is not None:
+            _warn_of_levels(self.errors.sources, notes)
+            _warn_of_faults(self.faults, notes)
 
 
 def weigh(
@@ -69,7 +83,6 @@ def weigh(
     cells: pd.DataFrame,
     observations: Observations,
     settings: Settings,
-    notes: Notes,
     network: Network | None = None,
     *,
     assignment: str | None = None,
@@ -129,8 +142,6 @@ def weigh(
             trust, unexplained = weigh_counts(seen, options, errors, context, threads)
             faults += [_describe(fault, context, seen) for fault in unexplained]
     faults.sort(key=lambda fault: -abs(fault["counted"] - fault["expected"]))
-    _warn_of_levels(errors.sources, notes)
-    _warn_of_faults(faults, notes)
     left = [f["route_id"] for f in faults if f["cause"] == "unexplained" and f["route_id"]]
     chosen = {"route_doubt": round(errors.route_error_scale, 3), "unexplained_routes": left}
     figures = {
@@ -139,7 +150,9 @@ def weigh(
     }
     known = replace(known, prior=known.prior * np.where(known.frozen, 1.0, float(options.growth)))
     found_of = (chosen, {"count_errors": figures}) if trust else ({}, {})
-    return Weighed(problem, observations, options, errors, trust, known, places, *found_of)
+    return Weighed(
+        problem, observations, options, errors, trust, known, places, *found_of, faults, broken
+    )
 
 
 def _labels(observations: Observations) -> pd.DataFrame:
@@ -251,11 +264,12 @@ def _warn_of_levels(sources: pd.DataFrame, notes: Notes) -> None:
         counts = "loads" if row.kind == "load" else row.kind
         against = "loads" if anchor["kind"] == "load" else anchor["kind"]
         found = (
-            f"{row.source}: its {counts} run {abs(row.level - 1):.0%} "
+            f"{row.source}: its {counts} run {percent(abs(row.level - 1))} "
             f"{'high' if row.level > 1 else 'low'} against the {against} of {anchor['source']}, "
             "and were scaled to match those."
         )
-        if row.source == anchor["source"] and {row.kind, anchor["kind"]} in _SAME_RIDERS:
+        one_device = row.source == anchor["source"] and {row.kind, anchor["kind"]} in _SAME_RIDERS
+        if one_device or abs(row.level - 1) < _WORTH_A_WARNING:
             notes.repair(found)
         else:
             notes.warn(

@@ -40,7 +40,8 @@ def solve_problem(source: Any, settings: Settings, notes: Notes) -> Findings:
     cells = cells.assign(frozen=frozen_cells(cells, frozen, notes))
     frozen = cells.loc[cells["pair"] >= 0, "frozen"].to_numpy(copy=True)
     problem = replace(problem, counts=observations.fitted, frozen=frozen)
-    weighed = weigh(problem, cells, observations, settings, notes)
+    weighed = weigh(problem, cells, observations, settings)
+    weighed.report(notes)
     fit = fit_counts(weighed, settings, notes)
 
     observations = without_uncrossed(observations, fit)

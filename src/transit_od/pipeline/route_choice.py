@@ -119,7 +119,7 @@ def learns(settings: Settings) -> bool:
 
 
 def learned(
-    state: RouteChoiceState, trips: Trips, fitted: Counts, settings: Settings, notes: Notes
+    state: RouteChoiceState, trips: Trips, fitted: Counts, settings: Settings
 ) -> RouteChoiceState:
     """Return the route choice at which the cells fit the counts best."""
     seed = settings.model.seed
@@ -127,6 +127,11 @@ def learned(
         found = learn_costs(
             state.network, trips, fitted, settings.given, seed=seed, threads=settings.threads
         )
+    return replace(state, network=priced(state.network, found.costs), learned=found)
+
+
+def warn_of_limit(found: Learned, notes: Notes) -> None:
+    """Warn of a learned boarding penalty that is no cost, but a ban on changing vehicles."""
     if found.forbids_changes and "boarding_penalty" in found.moved:
         notes.warn(
             "The boarding penalty was learned at its limit, about 60 minutes: the counts fit best "
@@ -134,7 +139,6 @@ def learned(
             "journeys. The fit is sound, but that is no cost to forecast with. With "
             "--route-choice on a changed network, give --boarding-penalty 5 too."
         )
-    return replace(state, network=priced(state.network, found.costs), learned=found)
 
 
 def route_choice_table(state: RouteChoiceState, best_routes: Problem, fit: Fit) -> pd.DataFrame:

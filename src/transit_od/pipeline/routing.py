@@ -83,9 +83,7 @@ def pairs_of(
     with timed("matrix", "Spreading zones over their stops"):
         trips = cells.get("prior", cells["reference"]).to_numpy(float)
         catchments = find_catchments(network, cells, fitted)
-        draw = partial(
-            spread_cells, cells, trips, network, catchments, rides if PARAMETERS.use_rides else None
-        )
+        draw = partial(spread_cells, cells, trips, network, catchments, rides)
         pairs = draw()
         if state.stop_shares is not None:
             return with_stored_shares(pairs, cells, places, *state.stop_shares)
