@@ -6,7 +6,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from transit_od.adapters.matrices import dense, read_matrix, write_csv, write_matrix
+from transit_od.adapters.matrices import read_matrix, square, write_csv, write_matrix
 from transit_od.errors import InputError
 from transit_od.notes import Notes
 from transit_od.options.matrices import MatrixOptions
@@ -169,7 +169,7 @@ def test_barts_workbook(read, data, transpose):
 
 
 def test_a_large_square_lists_only_its_trips(read, monkeypatch):
-    monkeypatch.setattr(dense, "MAX_EMPTY_CELLS", 1)
+    monkeypatch.setattr(square, "MAX_EMPTY_CELLS", 1)
     assert read(SQUARE) == {pair: trips for pair, trips in CELLS.items() if trips}
 
 

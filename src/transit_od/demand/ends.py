@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _STOPS_SEARCHED, _STOPS_TRIED = 100, 16
 """Of so many stops nearest to a point, at most so many are tried: the nearest of each line."""
+_NO_WAY_MIN = 1e7
+"""The cost of a pair that cannot travel. It is finite, so that of such pairs the nearest wins."""
 
 
 def settle_ends(cells: pd.DataFrame, network: Network, name: str, notes: Notes) -> pd.DataFrame:
@@ -136,7 +138,10 @@ def _cheapest(
     if open_.any():
         cost_min[open_] = edge_loads(network.graph, *ends, np.zeros(open_.sum())).cost_min
     # Of equal ways, the one is taken that walks straight to its stop, and not by way of another.
-    cost_min = cost_min + 0.999 * network.options.walk_weight * options["walk_min"]
+    cost_min = (
+        np.minimum(cost_min, _NO_WAY_MIN)
+        + 0.999 * network.options.walk_weight * options["walk_min"]
+    )
     cost_min = cost_min.mask(apart & (options["origin"] == options["destination"]), np.inf)
     best = cost_min <= cost_min.groupby(cell).transform("min") + 1e-6
     parts = options[amounts].groupby(cell).transform("sum")
