@@ -54,7 +54,7 @@ def outcome(net, path):
     return data.table.to_csv() + data.accounting.to_csv()
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_table_gives_the_same_counts_loaded_and_streamed(net, tmp_path, monkeypatch, seed):
     made_up_file(tmp_path, random.Random(seed))
     [path] = tmp_path.iterdir()

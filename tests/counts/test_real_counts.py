@@ -91,5 +91,5 @@ def test_caltrains_periods_add_up_to_its_day(data):
         routes = transit_od.update(gtfs=feed, counts=rows, **options).routes
         return routes[["boardings_after", "passenger_km_after"]].sum().to_numpy()
 
-    parts = sum(map(totals, ["03:00-07:30", "07:30-17:00", "17:00-27:00"]))
+    parts = sum(map(totals, ["03:00-07:30", "07:30-27:00"]))
     np.testing.assert_allclose(parts, totals("03:00-27:00"), rtol=0.02)

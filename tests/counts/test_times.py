@@ -133,3 +133,15 @@ def test_taps_of_the_night_that_the_clocks_change_go_by_the_service_day(
     net = feeds.network(tmp_path, files, date=date, window=window)
     rows = pd.DataFrame({"stop_id": "A", "timestamp": [inside, outside], "riders": [3, 40]})
     assert values(read(net, rows)[0], "boardings") == {"A": 3}
+
+
+def test_counts_of_a_feed_in_another_time_zone_are_on_the_first_feeds_clock(tmp_path):
+    # The railway keeps Libreville's clock, two hours behind that of the buses in Nairobi.
+    bus = {k: text.replace("Libreville", "Nairobi") for k, text in feeds.tables().items()}
+    rail = feeds.tables({"T/peak/0": "P 05:30, Q 05:40", "T/late/0": "P 07:30, Q 07:40"})
+    gtfs = {name: feeds.write(tmp_path / name, f) for name, f in (("bus", bus), ("rail", rail))}
+    rows = pd.DataFrame({"trip_id": ["peak", "late"], "stop_id": "P", "boardings": [7, 90]})
+    by_time = rows.drop(columns="trip_id").assign(route_id="T", trip_start=["07:30", "09:30"])
+    net = transit_od.build_network(gtfs=gtfs, date=feeds.DATE, window="07:00-09:00")
+    for counts in (rows, by_time):
+        assert transit_od.match_counts(network=net, counts=counts).counts["count"].tolist() == [7]

@@ -174,7 +174,7 @@ def _add_up(
             "no timestamp. All their rows were taken to be within the window."
         )
     if not many.any():
-        check_balance(*sums.ons_and_offs, raw.name, context.notes)
+        check_balance(sums.ons_and_offs, raw.name, context.notes)
     means = {name: sums.mean(name) for name in MEASURES}
     # One trip id of frequencies.txt is many runs, of which each row has counted one.
     listed = placed.groupby("trip")["listed"].max().reindex(stops["trip"], fill_value=0)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from transit_od.arrays import Floats
 from transit_od.counts.context import Context
 from transit_od.counts.observations import describe
 from transit_od.notes import Notes
@@ -96,8 +97,9 @@ def _check_loads(counts: pd.DataFrame, found: pd.DataFrame, name: str, notes: No
         )
 
 
-def check_balance(ons: float, offs: float, name: str, notes: Notes) -> None:
+def check_balance(ons_and_offs: Floats, name: str, notes: Notes) -> None:
     """Warn if the totals of vehicles that were counted from end to end are far apart."""
+    ons, offs = ons_and_offs
     if (
         min(ons, offs) > 0
         and abs(ons - offs) > UNBALANCED * min(ons, offs) + 2 * (ons + offs) ** 0.5

@@ -241,7 +241,7 @@ def add_loads(counts: pd.DataFrame, name: str, context: Context) -> pd.DataFrame
             pd.DataFrame(profile | where | {"doubt": doubt, "coverage": 1.0, "reason": ""})
         )
     if context.periods.whole_day:
-        check_balance(*closed, name, context.notes)
+        check_balance(closed, name, context.notes)
     if loads:
         context.notes.repair(
             f"{name}: derived the loads of {len(loads):,} route direction(s) from their totals, "
