@@ -124,7 +124,13 @@ class Strategies:
         return sum(in_order(load_part, self.parts, self.workers), np.zeros(edge_count))
 
     def open_edges(self, pairs: Bools, edge_count: int) -> Bools:
-        """Return which edges are in the set of any of some pairs."""
+        """Return which edges are in the set of any of some pairs. The answer is remembered."""
+        known, key = vars(self).setdefault("_open", {}), (hash(pairs.tobytes()), edge_count)
+        if key not in known:
+            known[key] = self._reached(pairs, edge_count)
+        return known[key]
+
+    def _reached(self, pairs: Bools, edge_count: int) -> Bools:
         arc_counts = np.diff(self.bushes.arc_start)
         # Any weights above zero would do; these keep a long way's product within range.
         every_arc = self.with_arcs(weight=np.repeat(np.maximum(arc_counts, 1) ** -0.5, arc_counts))

@@ -53,14 +53,13 @@ class Catchments(NamedTuple):
     radius_m: float
 
 
-def find_catchments(network: Network, cells: pd.DataFrame, counts: Counts | None) -> Catchments:
+def find_catchments(network: Network, cells: pd.DataFrame | None = None, counts: Counts | None = None) -> Catchments:
     """Share each stop among the zones round it.
 
     Some matrices put a trip in the zone of its stop, and others in the zone of its front door,
     which may lie across the border. So several radii are tried, and that is kept at which the
     stops' counts add up most nearly to the trips of the zones in ``cells``.
     """
-    zone_ends = ends_of(cells, network.places)
     edges = StopEdges.of(network)
     riders = stop_riders(edges, counts, len(network.places))
     stops = np.unique(edges.station[~network.stops["is_station"].to_numpy(bool)])
@@ -72,7 +71,10 @@ def find_catchments(network: Network, cells: pd.DataFrame, counts: Counts | None
     radii = PARAMETERS.catchment_radii_m
     radii = radii if np.nansum(riders) > 0 else radii[1:2]
     tried = [_shares(network, stops, linked, radius) for radius in radii]
-    best = int(np.argmin([_misfit(share, riders, zone_ends) for share in tried]))
+    best = 0
+    if cells is not None and len(tried) > 1:
+        ends = ends_of(cells, network.places)
+        best = int(np.argmin([_misfit(share, riders, ends) for share in tried]))
     share = csr_array(tried[best] + _LAST_RESORT * linked)
     share.sort_indices()
     return Catchments(share, _walks(network, share), riders, _filled_in(riders, edges), radii[best])

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from transit_od.demand.catchments import find_catchments, stop_riders
-from transit_od.demand.places import ends_of, is_zonal
+from transit_od.demand.catchments import Catchments, stop_riders
+from transit_od.demand.places import ends_of
 from transit_od.demand.trip_ends import StopEdges
 from transit_od.oda.problem import Counts
 
@@ -16,16 +16,17 @@ if TYPE_CHECKING:
     from transit_od.network.model import Network
 
 
-def looks_transposed(cells: pd.DataFrame, network: Network, counts: Counts) -> bool:
+def looks_transposed(
+    cells: pd.DataFrame, network: Network, counts: Counts, found: Catchments | None
+) -> bool:
     """Tell whether the places that send more riders than they get do the opposite in the matrix.
 
     Changes of vehicle cancel out of that difference, so any kind of count will do. Ranks are
-    compared, so that a broken counter cannot decide.
+    compared, so that a broken counter cannot decide. ``found`` is for a matrix between zones.
     """
     places, edges = network.places, StopEdges.of(network)
     trips = ends_of(cells, places)
-    if is_zonal(cells, places):
-        found = find_catchments(network, cells, counts)
+    if found is not None:
         known = found.share @ (1.0 * np.isnan(found.counted).any(axis=0)) < 0.5
         riders = np.where(known, (found.share @ np.nan_to_num(found.counted).T).T, np.nan)
     else:

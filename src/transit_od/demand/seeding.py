@@ -11,13 +11,13 @@ from scipy.sparse import csr_array, diags_array
 from transit_od.arrays import Bools, Floats
 from transit_od.assignment.assign import expected_costs
 from transit_od.demand.candidates import Candidates, candidate_pairs
-from transit_od.demand.catchments import find_catchments
+from transit_od.demand.catchments import Catchments
 from transit_od.demand.cells import with_guesses
 from transit_od.demand.gravity import balance, fit_gravity
 from transit_od.demand.neighbours import sums_nearby
 from transit_od.demand.new_places import NewPlaces, edge_flows, find_new_places, growth_since
 from transit_od.demand.new_zones import zone_seeds
-from transit_od.demand.places import between_places, is_zonal, trip_ends
+from transit_od.demand.places import between_places, trip_ends
 from transit_od.demand.trip_ends import StopEdges, counted_ends
 from transit_od.ids import some
 from transit_od.notes import Notes
@@ -41,6 +41,7 @@ def seed_new_places(
     notes: Notes,
     *,
     frozen: Frozen | None = None,
+    catchments: Catchments | None = None,
     threads: int = 1,
 ) -> pd.DataFrame:
     """Give a new place trips by distance and by its neighbours' pattern, scaled to its counts.
@@ -51,6 +52,8 @@ def seed_new_places(
         With the columns of :func:`transit_od.demand.cells.as_given`.
     frozen
         These cells are not seeded, even where the reference does not list them.
+    catchments
+        Of a matrix between zones. Its zones are then seeded by the riders at their stops.
 
     Returns
     -------
@@ -59,11 +62,10 @@ def seed_new_places(
         demand, so that one growth factor serves both.
     """
     edges, places = StopEdges.of(network), network.places
-    zonal = is_zonal(cells, places) and np.nansum(counted_ends(edges, counts).direct) > 0
-    if zonal:
+    if catchments is not None and np.nansum(counted_ends(edges, counts).direct) > 0:
         placed = cells[(cells["origin_node"] >= 0) & (cells["destination_node"] >= 0)]
         trips = between_places(placed.assign(status=""), "prior", places)
-        seeds = zone_seeds(trips, network, find_catchments(network, cells, counts))
+        seeds = zone_seeds(trips, network, catchments)
         seeds = seeds.assign(prior_variance=1.0, sample_weight=0.0, price=LEAST_PRICE)
         gained = trip_ends(
             csr_array((seeds["prior"], (seeds["origin"], seeds["destination"])), trips.shape)

@@ -237,7 +237,7 @@ def _draw(
         plain, liked, total, top, winner = 0.0, 0.0, 0.0, 0.0, (-1, -1)
         # With one pair to a cell, no weight could make up for drawing direct rides more often.
         favour = min(max(wanted[k], 1.0), DIRECT_OVERSAMPLING)
-        for turn in range(3):
+        for turn in range(3 if wanted[k] > 1 else 2):
             for first in range(firsts.start[origin[k]], firsts.start[origin[k] + 1]):
                 a = firsts.stop[first]
                 reached = direct_stop[direct_start[a] : direct_start[a + 1]]
@@ -266,6 +266,10 @@ def _draw(
                             top, winner = race, (signed(first), signed(last))
                     elif luck * total < wanted[k] * odds or (first, last) == winner:
                         out.cell[used], out.first[used], out.last[used] = cell[k], first, last
-                        out.weight[used] = weight * max(1.0, total / odds / max(wanted[k], 1.0))
+                        out.weight[used] = weight * max(1.0, total / odds / wanted[k])
                         used += 1
+        if wanted[k] <= 1 and top > 0:
+            out.cell[used], out.weight[used] = cell[k], 1.0
+            out.first[used], out.last[used] = winner
+            used += 1
     return used

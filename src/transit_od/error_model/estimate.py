@@ -157,8 +157,8 @@ def estimate_errors(
     change = float(np.sqrt(sizes.get("change", PARAMETERS.usual_change**2)))
     # Errors in which stops a zone's riders use pass for change. What is beyond the usual is theirs.
     excess = 1.0 if problem.cell is None else max(change / PARAMETERS.usual_change, 1.0)
-    if scatter == PARAMETERS.least_scatter:
-        # Trips out and back were averaged or made equal, so only the counts can show the scatter.
+    if scatter == PARAMETERS.least_scatter and (problem.cell is not None or cells.sampling.any()):
+        # Surveys and models often make the trips out and back equal, which hides their scatter.
         shown = sizes.get("scatter", sizes.get("riders", 0.0)) / excess**2
         scatter = max(scatter, PARAMETERS.shown_scatter * shown)
     return ErrorModel(

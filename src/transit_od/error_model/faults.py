@@ -61,7 +61,8 @@ def gross_errors(
         ("stop", at_stop, ["source", "stop_id"]),
         ("stop", at_stop, ["row"]),
         ("segment", is_load, ["row"]),
-        ("count", ~at_stop & ~is_load, ["row"]),
+        # Counters ride on vehicles, so they do not die at one stop.
+        ("count", ~at_stop & ~is_load & (counted > expected), ["row"]),
     ]
     corridor = (
         table.groupby(["source", "kind", "stop_id", "to_stop_id"], dropna=False).ngroup().to_numpy()

@@ -7,6 +7,7 @@ import pandas as pd
 
 from transit_od import progress
 from transit_od.demand.cells import place_cells
+from transit_od.demand.spreading import whole_cells
 from transit_od.experiments import published
 from transit_od.experiments.markdown import PAPER
 from transit_od.experiments.trials import Case, run_oda
@@ -34,7 +35,7 @@ def mandl_case() -> Case:
     )
     cells = place_cells(old.trips, network, None, notes, name=old.name)
     state = RouteChoiceState.plain(network, settings.assignment)
-    routed = assign_cells(cells, state, counts, notes, detours=False)
+    routed = assign_cells(cells, whole_cells(cells, network.places), state, counts, notes, detours=False)
     pairs = routed.cells.loc[routed.cells["pair"] >= 0, ["origin", "destination"]]
     return Case(routed.problem, pairs.merge(truth.trips, how="left")["trips"].to_numpy(float))
 

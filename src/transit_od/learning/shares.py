@@ -75,7 +75,8 @@ def with_learned_shares(
 ) -> tuple[Problem, Trust]:
     """Return the problem with the shares of the nested fit, and the trust for fitting its cells."""
     fitted = replace(problem, counts=problem.counts.select(crossed_counts(problem, options)))
-    options = replace(with_growth(fitted, options), integer=False)
+    whole, options = build_model(fitted, options).integer, with_growth(fitted, options)
+    options = replace(options, integer=False)
     if trust is None:
         plain = build_model(fitted, options)
         trust = Trust(plain.variance, plain.route_price)
@@ -91,6 +92,11 @@ def with_learned_shares(
             lambda at, steps: at.within(GAP) or steps >= MOST_STEPS,
         )
     dual.evaluate(at.x)
+    share = dual.share
+    if whole:
+        # Whole trips are dealt out now, so that the final fit can make up for the lumps.
+        trips = np.maximum(problem.by_cell(at.demand).round(), 1)
+        share = problem.deal(trips, share) / trips[dual.cell]
     # A share that is all but gone must still have a logarithm.
-    share = dual.share + 1e-9 * dual.prior
+    share = share + 1e-9 * dual.prior
     return problem.with_shares(share / problem.by_cell(share)[dual.cell]), trust

@@ -4,6 +4,7 @@ import mmap
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from transit_od.arrays import Bools, Floats, Ints
+from transit_od.arrays import Bools, Floats, Ints, ragged_rows
 from transit_od.assignment.proportions import Proportions
 from transit_od.assignment.strategies import PAIRS_A_BLOCK, Strategies
 from transit_od.oda.problem import Problem
@@ -32,8 +33,11 @@ _SHIFT = np.dtype(
 _FAST = {"use_dictionary": _IDS, "write_statistics": False, "compression": "zstd"}
 
 
-class _TooManyError(Exception):
-    """There are more flows than a result stores unasked."""
+def _block(cells: Ints, added: csr_array) -> FlowBlock:
+    """Return what ``Flows._added`` gives as the flows of some cells."""
+    old = added.data.imag
+    routes = Proportions(added.indptr, added.indices, old, old, 0 * old)
+    return FlowBlock(cells, routes, added.data.real)
 
 
 @dataclass(frozen=True)
@@ -87,99 +91,100 @@ class Flows:
         The file has the proportions, if asked for. Otherwise it has just the flows above zero,
         and is given up if they are too many.
         """
-        pairs, schema = len(self.demand), self._schema(proportions)
-        # The rows of a cell's pairs are added up, which leaves far fewer.
-        limit = RIDERS_LIMIT * min(pairs / len(self.pairs), 4)
-
-        def blocks() -> Iterator[FlowBlock]:
-            rows, done = 0, 0
-            for block in self.blocks():
-                on_segments = block.routes.edge < len(self.segment_ids)
-                rows, done = rows + (block.flow[on_segments] > 0).sum(), done + len(block.pairs)
-                # Once a tenth of the pairs is done, their rows foretell the total.
-                if not proportions and rows * pairs > limit * max(done, pairs / 10):
-                    raise _TooManyError
-                yield block
-                advance(len(block.pairs))
-
-        with tempfile.TemporaryFile() as spool, step("Storing the flows", pairs) as advance:
+        trips, names, schema = self._trips, self._names(), self._schema(proportions)
+        rows, done, cells = 0, 0, len(trips)
+        with tempfile.TemporaryFile() as spool, step("Storing the flows", cells) as advance:
             with pq.ParquetWriter(spool, schema, store_schema=False, **_FAST) as writer:
                 writer.add_key_value_metadata(parquet_metadata(synthetic))
-                try:
-                    for table in self._tables(blocks(), proportions):
-                        writer.write_table(table)
-                except _TooManyError:
-                    return None
+                for block in self._cells():
+                    table = self._table(block, trips, names, proportions)
+                    rows, done = rows + len(table), done + len(block.pairs)
+                    # Once a tenth of the cells is done, their rows foretell the total.
+                    if not proportions and rows * cells > RIDERS_LIMIT * max(done, cells / 10):
+                        return None
+                    writer.write_table(table)
+                    advance(len(block.pairs))
             spool.flush()
             return pa.py_buffer(mmap.mmap(spool.fileno(), 0, access=mmap.ACCESS_READ))
 
     def riders(self) -> Iterator[pa.Table]:
         """Yield the flows above zero, in another pass."""
-        return self._tables(self.blocks(), proportions=False)
-
-    def _tables(self, blocks: Iterator[FlowBlock], proportions: bool) -> Iterator[pa.Table]:
-        names, trips = self._names(), self.problem.by_cell(self.demand)
-        blocks = blocks if self.problem.cell is None else self._by_cell(blocks)
-        return (self._table(block, trips, names, proportions) for block in blocks)
-
-    def _by_cell(self, blocks: Iterator[FlowBlock]) -> Iterator[FlowBlock]:
-        """Add up the pairs of each cell. A complex number holds a flow and an old proportion."""
-        cell, share = self.problem.cell, self.problem.share
-        assert cell is not None
-        assert share is not None
-        parts, shape = list[csr_array](), (len(self.pairs), self.problem.edge_count)
-        stored = np.arange(shape[1]) < len(self.segment_ids)
-        if self.boarded is not None:
-            stored |= self.boarded >= 0
-        for pairs, routes, flow in blocks:
-            kept = stored[routes.edge]
-            pair = pairs[routes.pair[kept]]
-            both = flow[kept] + 1j * routes.proportion[kept] * share[pair]
-            parts.append(csr_array((both, (cell[pair], routes.edge[kept])), shape))
-            # Merging like sizes keeps the work near linear.
-            while len(parts) > 1 and parts[-2].nnz <= 2 * parts[-1].nnz:
-                parts.append(parts.pop() + parts.pop())
-        total = csr_array(sum(parts[1:], parts[0]))
-        for first in range(0, shape[0], PAIRS_A_BLOCK):
-            some = total[first : first + PAIRS_A_BLOCK]
-            old = some.data.imag
-            entries = Proportions(some.indptr, some.indices, old, old, 0 * old)
-            yield FlowBlock(first + np.arange(some.shape[0]), entries, some.data.real)
+        names = self._names()
+        return (self._table(b, self._trips, names, proportions=False) for b in self._cells())
 
     def shifts(self) -> pd.DataFrame:
-        """Return the largest shift of each of the pairs whose shift moved the most riders."""
-        largest = np.zeros(0, _SHIFT)
-        for block in self.blocks() if self.shared is None else self._largest_first(self.shared):
-            # No shift moves more riders than its pair has.
+        """Return the largest shift of each of the cells whose shift moved the most riders."""
+        largest, trips, blocks = np.zeros(0, _SHIFT), self._trips, self._cells()
+        if self.shared is self.problem.routes:
+            blocks = iter(())
+        elif self.shared is not None:
+            blocks = self._traced(np.argsort(-trips, kind="stable"))
+        for block in blocks:
+            # No shift moves more riders than its cell has.
             full = self.shared is not None and len(largest) == LARGEST_SHIFTS
-            if full and self.demand[block.pairs[0]] < largest["moved"][-1]:
+            if full and trips[block.pairs[0]] < largest["moved"][-1]:
                 break
             largest = np.append(largest, self._shifts(block))
             largest = largest[np.lexsort((largest["pair"], -largest["moved"]))[:LARGEST_SHIFTS]]
-        cell = largest["pair"] if self.problem.cell is None else self.problem.cell[largest["pair"]]
-        return self.pairs.iloc[cell].assign(
+        return self.pairs.iloc[largest["pair"]].assign(
             segment_id=np.asarray(self.segment_ids, dtype=object)[largest["edge"]],
             proportion_before=largest["before"],
-            proportion_after=largest["flow"] / self.demand[largest["pair"]],
+            proportion_after=largest["flow"] / trips[largest["pair"]],
             flow=largest["flow"],
         )
 
-    def _largest_first(self, shared: Strategies) -> Iterator[FlowBlock]:
-        """Yield the pairs' flows by falling demand; none if the splits are the old ones."""
-        old = self.problem.routes
-        if shared is old or not isinstance(old, Strategies):
-            return
-        order = np.argsort(-self.demand, kind="stable")
-        for first in range(0, len(order), PAIRS_A_BLOCK):
-            pairs = order[first : first + PAIRS_A_BLOCK]
-            traced = old.trace(pairs, shared.bushes.weight)
+    @cached_property
+    def _trips(self) -> Floats:
+        return self.problem.by_cell(self.demand)
+
+    def _cells(self) -> Iterator[FlowBlock]:
+        """Yield every cell's flows, with those of its pairs added up."""
+        if self.problem.cell is None:
+            return self.blocks()
+        if self.shared is not None:
+            return self._traced(np.arange(len(self.pairs)))
+        parts = [self._added(b, self.problem.cell[b.pairs], len(self.pairs)) for b in self.blocks()]
+        while len(parts) > 1:
+            parts = [sum(parts[k + 1 : k + 2], parts[k]) for k in range(0, len(parts), 2)]
+        return iter([_block(np.arange(len(self.pairs)), parts[0])])
+
+    def _traced(self, cells: Ints) -> Iterator[FlowBlock]:
+        """Yield some cells' flows in that order, from the splits that their pairs share."""
+        old, cell = self.problem.routes, self.problem.cell
+        assert self.shared is not None
+        split = self.shared.bushes.weight
+        old = old if isinstance(old, Strategies) else self.shared
+        start = (
+            np.arange(len(cells) + 1) if cell is None else np.append(0, np.bincount(cell).cumsum())
+        )
+        passed = np.diff(start)[cells].cumsum() // PAIRS_A_BLOCK
+        for some in np.split(cells, np.flatnonzero(np.diff(passed)) + 1):
+            offsets, pairs = ragged_rows(start, some)
+            traced = old.trace(pairs, split)
             flow = traced.new * np.repeat(self.demand[pairs], np.diff(traced.start))
-            yield FlowBlock(pairs, old.entries(traced), flow)
+            block = FlowBlock(pairs, old.entries(traced), flow)
+            row = np.repeat(np.arange(len(some)), np.diff(offsets))
+            yield block if cell is None else _block(some, self._added(block, row, len(some)))
+
+    def _added(self, block: FlowBlock, row: Ints, rows: int) -> csr_array:
+        """Add up pairs by ``row``: flows are the real parts, and old proportions the imaginary."""
+        pairs, routes, flow = block
+        weight = self._weight[pairs]
+        adder = csr_array((np.ones(len(pairs)), (row, np.arange(len(pairs)))), (rows, len(pairs)))
+        both = flow + 1j * routes.proportion * np.repeat(weight, np.diff(routes.start))
+        shape = len(pairs), self.problem.edge_count
+        return adder @ csr_array((both, routes.edge, routes.start), shape)
+
+    @cached_property
+    def _weight(self) -> Floats:
+        """Each pair's share of its cell's new trips."""
+        demand = self.demand + self.problem.spread(np.full(len(self.pairs), 1e-12))
+        return demand / self.problem.by_cell(demand)[self.problem.cell]
 
     def _shifts(self, block: FlowBlock) -> NDArray[np.void]:
         """Return the first segment of each pair on which its proportion moved most, if any did."""
         routes, row = block.routes, block.routes.pair
-        demand = self.demand[block.pairs][row]
+        demand = self._trips[block.pairs][row]
         moved = abs(block.flow - routes.proportion * demand) * (routes.edge < len(self.segment_ids))
         most = np.maximum.reduceat(moved, routes.start[:-1])[row]
         at = np.flatnonzero((moved >= most - 1e-9 * demand) & (moved > 1e-6 * demand))

@@ -7,8 +7,10 @@ import pandas as pd
 
 from transit_od.assignment.strategies import Strategies
 from transit_od.counts.rides import LearnedRides, learn_rides
+from transit_od.demand.catchments import Catchments, find_catchments
 from transit_od.demand.cells import as_given, place_cells
 from transit_od.demand.orientation import looks_transposed
+from transit_od.demand.places import is_zonal
 from transit_od.demand.sample import LEAST_MEAN_WEIGHT
 from transit_od.demand.seeding import seed_new_places
 from transit_od.demand.survey import smooth_survey
@@ -51,6 +53,7 @@ class Reference:
     rides: LearnedRides | None = None
     pairs: pd.DataFrame | None = None
     routes: Strategies | None = None
+    catchments: Catchments | None = None
 
 
 def learned_rides(vehicles: pd.DataFrame | None, network: Network) -> LearnedRides | None:
@@ -95,7 +98,9 @@ def starting_cells(
     with timed("matrix", "Placing the matrix"):
         cells = as_given(place_cells(matrix.trips, network, frozen, notes, name=matrix.name))
         fill = settings.model.bounds is None  # No factor on an empty cell lets it grow.
-        if not matrix.synthetic and looks_transposed(cells, network, fitted):
+        zonal = is_zonal(cells, network.places)
+        catchments = find_catchments(network, cells, fitted) if zonal else None
+        if not matrix.synthetic and looks_transposed(cells, network, fitted, catchments):
             notes.warn(
                 f"{matrix.name} looks transposed: the places that the counts show to send more "
                 "riders than they get, get more in the matrix. If its rows are destinations, give "
@@ -111,11 +116,15 @@ def starting_cells(
             cells, weight = with_learned_rides(cells, rides, network, frozen, notes, threads)
             figures |= {} if weight is None else {"rides_weight": weight}
         if settings.reference.seed_places:
-            cells = seed_new_places(cells, network, fitted, notes, frozen=frozen, threads=threads)
+            cells = seed_new_places(
+                cells, network, fitted, notes, frozen=frozen, catchments=catchments, threads=threads
+            )
     # Fare cards hold most riders. A survey with such weights was never expanded.
     unexpanded = sample and sample.weight < LEAST_MEAN_WEIGHT and "chaining" not in matrix.figures
     to_scale = not (matrix.synthetic or unexpanded)
-    return Reference(cells, matrix.synthetic, to_scale, figures | matrix.figures, rides)
+    return Reference(
+        cells, matrix.synthetic, to_scale, figures | matrix.figures, rides, catchments=catchments
+    )
 
 
 def _sample_option(settings: Settings) -> int | str:

@@ -11,7 +11,7 @@ from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.assign import Assignment, assign
 from transit_od.assignment.hops import with_rides
 from transit_od.assignment.strategies import Strategies
-from transit_od.demand.catchments import find_catchments
+from transit_od.demand.catchments import Catchments, find_catchments
 from transit_od.demand.spreading import (
     STORED_ENDS,
     may_be_rides,
@@ -75,14 +75,19 @@ def pairs_of(
     fitted: Counts | None,
     settings: Settings,
     rides: pd.DataFrame | None = None,
+    catchments: Catchments | None = None,
 ) -> pd.DataFrame:
-    """Return the pairs that stand for the cells: zones are spread over their stops."""
+    """Return the pairs that stand for the cells: zones are spread over their stops.
+
+    ``rides`` are those that single vehicles' counts tell of, and ``catchments`` the zones', if they
+    are known already.
+    """
     network, places = state.network, state.network.places
     if network.zones is None or one_pair_a_cell(settings) or state.by_centres:
         return whole_cells(cells, places)
     with timed("matrix", "Spreading zones over their stops"):
         trips = cells.get("prior", cells["reference"]).to_numpy(float)
-        catchments = find_catchments(network, cells, fitted)
+        catchments = catchments or find_catchments(network, cells, fitted)
         draw = partial(spread_cells, cells, trips, network, catchments, rides)
         pairs = draw()
         if state.stop_shares is not None:

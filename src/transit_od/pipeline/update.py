@@ -97,7 +97,8 @@ def _start(counted: Counted, state: RouteChoiceState, settings: Settings, notes:
         found = starting_cells(matrix, frozen, network, counts, settings, notes, rides)
         pairs = found.pairs
         if pairs is None:
-            pairs = pairs_of(found.cells, state, counts, settings, rides and rides.table)
+            known = rides and rides.table, found.catchments
+            pairs = pairs_of(found.cells, state, counts, settings, *known)
         return _Start(found, pairs, observations)
 
     def assigned() -> Problem:
