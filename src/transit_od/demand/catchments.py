@@ -53,7 +53,9 @@ class Catchments(NamedTuple):
     radius_m: float
 
 
-def find_catchments(network: Network, cells: pd.DataFrame | None = None, counts: Counts | None = None) -> Catchments:
+def find_catchments(
+    network: Network, cells: pd.DataFrame | None = None, counts: Counts | None = None
+) -> Catchments:
     """Share each stop among the zones round it.
 
     Some matrices put a trip in the zone of its stop, and others in the zone of its front door,

@@ -35,7 +35,9 @@ def mandl_case() -> Case:
     )
     cells = place_cells(old.trips, network, None, notes, name=old.name)
     state = RouteChoiceState.plain(network, settings.assignment)
-    routed = assign_cells(cells, whole_cells(cells, network.places), state, counts, notes, detours=False)
+    routed = assign_cells(
+        cells, whole_cells(cells, network.places), state, counts, notes, detours=False
+    )
     pairs = routed.cells.loc[routed.cells["pair"] >= 0, ["origin", "destination"]]
     return Case(routed.problem, pairs.merge(truth.trips, how="left")["trips"].to_numpy(float))
 

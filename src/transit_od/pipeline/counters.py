@@ -135,7 +135,7 @@ def _cells_of(
     network, random = edges.network, np.random.default_rng(0)
     places, ends = network.places, [edges.station[stop] for stop in stops]
     if network.zones is not None:
-        zones = find_catchments(network, np.zeros((2, len(places))), None).share.T.tocsr()
+        zones = find_catchments(network).share.T.tocsr()
         zones = zones + _nearest_zone(zones, ends, trips, places, notes)
         ends = [draw_columns(zones, end, random) for end in ends]
     sums = pd.Series(trips).groupby(ends).sum()
