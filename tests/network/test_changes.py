@@ -115,7 +115,8 @@ def test_random_rules_are_never_got_round_at_any_radius(tmp_path, seed):
         for (a, b, r, s), t in rules.items()
     )
     wide = network(tmp_path, tables(trips, stops, transfers=RULES + text), **NO_WAIT)
-    ends = wide.places["origin_node"].to_numpy(), wide.places["destination_node"].to_numpy()
+    served = wide.places[wide.places["kind"] == "stop"]
+    ends = served["origin_node"].to_numpy(), served["destination_node"].to_numpy()
     for radius in (0, 150, 300):
         net = wide.with_options(dataclasses.replace(wide.options, walk_radius=radius))
         assert expected_costs(net.graph, *ends) == pytest.approx(quickest(net, rules), abs=1e-3)
