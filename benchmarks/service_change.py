@@ -5,33 +5,16 @@ the results, with the comparison's report. The exit status is 1 if the loads are
 within 2%, or a trip is not accounted for.
 """
 
-import io
 import math
 import sys
 import tempfile
-import zipfile
 from pathlib import Path
 
-import pandas as pd
 from cases import data_folder, print_header, print_row
 
 import transit_od
 
 ALLOWED = 0.02
-
-
-def without_route(feed, route_id, target):
-    """Copy a feed less one route's trips."""
-    with zipfile.ZipFile(feed) as old, zipfile.ZipFile(target, "w") as new:
-        trips = pd.read_csv(old.open("trips.txt"), dtype=str)
-        gone = trips.loc[trips["route_id"] == route_id, "trip_id"]
-        for name in old.namelist():
-            content = old.read(name)
-            if name in ("trips.txt", "stop_times.txt", "frequencies.txt"):
-                table = pd.read_csv(io.BytesIO(content), dtype=str, keep_default_na=False)
-                content = table[~table["trip_id"].isin(gone)].to_csv(index=False)
-            new.writestr(name, content)
-    return target
 
 
 def missed(update, assigned):
@@ -62,8 +45,8 @@ def main(folder):
         print_row(label, f"{missed(update, result):.1%}", f"{withheld_error(update, result):.1f}")
 
     busiest = update.routes.nlargest(1, "boardings_after")["route_id"].item()
-    plan = without_route(case / "gtfs.zip", busiest, folder / "plan.zip")
-    planned = transit_od.assign(gtfs=plan, **when, demand=update, route_choice=update)
+    plan = [{"kind": "remove", "route": busiest}]
+    planned = transit_od.assign(network=network, plan=plan, demand=update, route_choice=update)
     difference = transit_od.compare(update, planned, out=folder / "difference")
     figures = difference.summary["comparison"]
     print(f"\nWithout route {busiest}:", *figures["verdict"], "", sep="\n")

@@ -16,6 +16,13 @@ from transit_od.outputs.counts import Observations
 from transit_od.pipeline.counts import read_counts
 from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import fixed_proportions
+from transit_od.pipeline.forecast import (
+    crowded,
+    earlier_result,
+    response,
+    response_figures,
+    with_load_factors,
+)
 from transit_od.pipeline.layers import describe_on_network, map_layers
 from transit_od.pipeline.matrix import read_trips
 from transit_od.pipeline.route_choice import carried
@@ -30,17 +37,22 @@ def network_alone(network: Network, _settings: Settings, _notes: Notes) -> Findi
 
 
 def assignment_alone(network: Network, settings: Settings, notes: Notes) -> Findings:
-    """Load a matrix on the network as it is."""
+    """Load a matrix on the network. Only ``--elasticity`` changes its cells."""
     state = carried(network, settings, notes)
     network = state.network
+    earlier = earlier_result(network, settings, notes)
     matrix = read_trips(settings.inputs.demand, network, settings.matrices, settings.counts, notes)
     frozen = read_frozen(settings.matrices, notes)
     cells = place_cells(matrix.trips, network, frozen, notes, name=matrix.name)
     no_counts = Counts.on_edges(np.zeros(0, np.int64), np.zeros(0), len(network.edges))
     pairs = pairs_of(cells, state, None, settings)
     routed = assign_cells(cells, pairs, state, no_counts, notes, settings.threads, detours=False)
+    respond = response(earlier, routed, state, settings, notes)
+    routed, state = crowded(routed, state, settings, notes, respond)
+    network, problem = state.network, routed.problem
     with timed("tables", "Making the tables"):
-        fit = fixed_proportions(routed.problem, routed.problem.reference)
+        demand = problem.reference if respond is None else respond(np.asarray(problem.length))
+        fit = replace(fixed_proportions(problem, demand), target=problem.reference)
         outcome = describe_on_network(network, routed, fit, settings.output, matrix.synthetic)
         od = outcome.od.drop(columns=["scaled_reference", "seeded", "uncounted_share"])
         od["status"] = od["status"].replace(["updated", "frozen"], "assigned")
@@ -53,7 +65,9 @@ def assignment_alone(network: Network, settings: Settings, notes: Notes) -> Find
     }
     figures |= matrix.figures | state.carried_figures(fit.edge_flow)
     edges = _edges(network).assign(flow=fit.edge_flow)
-    return Findings({"od": od, **tables, "edges": edges}, figures, outcome.parts)
+    figures |= response_figures(od, settings.plans.elasticity)
+    findings = Findings({"od": od, **tables, "edges": edges}, figures, outcome.parts)
+    return with_load_factors(findings, state, settings, notes)
 
 
 def counts_alone(network: Network, settings: Settings, notes: Notes) -> Findings:

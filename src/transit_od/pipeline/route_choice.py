@@ -20,7 +20,8 @@ from transit_od.notes import Notes
 from transit_od.oda.problem import Counts, Problem
 from transit_od.options.commands import Settings
 from transit_od.options.model import AssignmentOptions
-from transit_od.outputs.tables import KEYS, check_tables, damaged
+from transit_od.outputs.tables import damaged
+from transit_od.pipeline.compare import check_unedited
 from transit_od.pipeline.fit import Fit
 from transit_od.progress import timed
 from transit_od.result import Result, open_result
@@ -38,6 +39,8 @@ class RouteChoiceState:
         That result's table of the name, and the places that it knew.
     by_centres
         Whether that result's zones were not spread over their stops, which its offsets rely on.
+    crowding
+        The figures of the equilibrium, once the network has its crowded costs.
     """
 
     network: Network
@@ -47,6 +50,7 @@ class RouteChoiceState:
     known: Bools | None = None
     stop_shares: tuple[pd.DataFrame, pd.Series] | None = None
     by_centres: bool = False
+    crowding: dict[str, Any] | None = None
 
     @classmethod
     def plain(cls, network: Network, options: AssignmentOptions) -> "RouteChoiceState":
@@ -168,14 +172,6 @@ def _with_feed_name(earlier: Any, network: Network) -> list[pd.DataFrame]:
         own.assign(**{column: mark + own[column] for column in own.columns.intersection(ids)})
         for own in (table, earlier.segments, earlier.routes)
     ]
-
-
-def check_unedited(result: Result, name: str) -> None:
-    """Refuse a result in memory whose tables no longer fit together, as opening a folder does."""
-    tables = {key: table for key in KEYS if (table := getattr(result, key, None)) is not None}
-    for key in (key for key in result.summary["tables"] if key in KEYS and key not in tables):
-        raise damaged(Path(name, f"{key}.parquet"), "is missing")
-    check_tables(tables, result.summary["command"], Path(name))
 
 
 def _folder(source: Any) -> Path:

@@ -16,6 +16,7 @@ from transit_od.pipeline.count_errors import Weighed, weigh
 from transit_od.pipeline.counts import Counted, read_observations
 from transit_od.pipeline.findings import Findings
 from transit_od.pipeline.fit import fit_counts
+from transit_od.pipeline.forecast import crowded, with_load_factors
 from transit_od.pipeline.journeys_in_time import of_the_windows_journeys
 from transit_od.pipeline.layers import describe_on_network, map_layers
 from transit_od.pipeline.matrix import earlier_counts, read_trips, read_truth
@@ -81,7 +82,8 @@ def update(network: Network, settings: Settings, notes: Notes) -> Findings:
     figures = reference.figures | weighed.figures | state.carried_figures(fit.edge_flow)
     figures["settings"] = fit.figures["settings"] | state.settings
     tables = {**layers, "stop_shares": shares, "accounting": counted.accounting}
-    return with_uncertainty(findings.adding(tables, figures), weighed, fit, network, settings)
+    findings = with_load_factors(findings.adding(tables, figures), state, settings, notes)
+    return with_uncertainty(findings, weighed, fit, network, settings)
 
 
 def _start(counted: Counted, state: RouteChoiceState, settings: Settings, notes: Notes) -> _Start:
@@ -138,6 +140,7 @@ def _prepare(
     detours = settings.method.method == "oda" and settings.model.epsilon != 0
     task = reference.cells, start.pairs, state, observations.fitted, notes, settings.threads
     routed = assign_cells(*task, detours=detours, paths=reference.routes)
+    routed, state = crowded(routed, state, settings, notes, detours=detours)
     weighed = weigh(
         routed.problem,
         routed.cells,
