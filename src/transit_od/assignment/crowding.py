@@ -27,7 +27,7 @@ _FINE_GAP, _FINE_WORK = 2e-5, 2e8
 _MOST_STEPS, _MOST_FINE_STEPS = 100, 400
 _BLOCKS = 16
 """Costs are brought up to date after each of so many blocks of destinations."""
-_MARGINS = (0.05, 0.01, 0.002)
+_MARGINS = (0.1, 0.02, 0.004)
 """The shares of a vehicle's places short of full at which the wait leaves its formula, in turn."""
 _LONGEST_WAIT = 100.0
 """In usual waits. It keeps the answer finite where demand is beyond all capacity."""
