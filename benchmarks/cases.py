@@ -22,6 +22,7 @@ CASES = {
     "bengaluru-new-line": ("cases/bengaluru-new-line/gtfs.zip", "2025-08-13", "04:00-25:00"),
     "kl-komuter": ("cases/kl-komuter/gtfs.zip", "2026-04-22", "03:00-27:00"),
     "salvador": ("cases/salvador/gtfs.zip", "2024-03-24", "03:00-27:00"),
+    "singapore-buses": ("cases/singapore-buses/gtfs.zip", "2023-10-18", "06:00-10:00"),
     "mexico-city": ("feeds/mexico-city.zip", "2018-01-17", "07:00-09:00"),
 }
 """Each case's feed, date and window."""

@@ -11,7 +11,7 @@ from cases import CASES, data_folder
 import transit_od
 from transit_od.network.model import Network
 
-RAILWAYS = [name for name in CASES if name not in ("salvador", "mexico-city")]
+RAILWAYS = [name for name in CASES if name not in ("salvador", "mexico-city", "singapore-buses")]
 """The cases with two real matrices."""
 WEIGHTS = ("equal", "by origin", "by record")
 KEY = ["origin", "destination"]

@@ -43,12 +43,14 @@ class World(NamedTuple):
 
 
 OTHER_COSTS = {"boarding_penalty": 2, "walk_speed": 1.33, "walk_weight": 1, "walk_radius": 400}
+OTHER_RULES = {"boarding_penalty": 10, "walk_radius": 200}
 WORLDS = {
     "the right network, exact counts": World(),
     "counts off by 10%": World(noise=0.1),
     "slightly other costs": World((("boarding_penalty", 4), ("walk_speed", 1.4))),
     "quite other costs": World(tuple(OTHER_COSTS.items())),
     "times and headways off by 25%, counts by 5%": World(spread=0.25, noise=0.05),
+    "dear changes, short walks, times off by 20%": World(tuple(OTHER_RULES.items()), spread=0.2),
     "a connection that the network lacks": World(link=True),
 }
 

@@ -50,6 +50,11 @@ def test_the_uncounted_line_is_suggested_and_the_counted_one_is_not(two_lines):
     assert "R" not in best["route_id"].tolist()
 
 
+def test_a_route_whose_counts_are_withheld_is_not_suggested(two_lines):
+    best = transit_od.update(**two_lines, validation=loads(X=1200, Y=600)).next_counts
+    assert "S" not in best["route_id"].tolist()
+
+
 def test_with_everything_counted_the_layer_is_empty_and_still_opens(two_lines, tmp_path):
     stops = list("ABCXYZ")
     entries = pd.DataFrame({"stop_id": stops, "count": [200, 100, 0, 600, 0, 0], "kind": "entries"})

@@ -2,14 +2,15 @@ import numpy as np
 import pytest
 from scipy.sparse import csr_array
 
-from tests.uncertainty.worlds import shares, world
-from transit_od.uncertainty import Candidates, find_ranges, next_counts, rank_counts
+from tests.uncertainty.worlds import ranges_of, shares, world
+from transit_od.uncertainty import Candidates, next_counts, rank_counts
 
 
 @pytest.fixture(scope="module")
 def start():
-    model, cells, flow, _ = world(counted=0.1)
-    return model.problem, find_ranges(model, cells, flow).errors, np.flatnonzero(flow > 0)
+    model, cells, estimate, _ = world(counted=0.1)
+    flow = model.problem.routes.load(estimate, model.problem.edge_count)
+    return model.problem, ranges_of(model, cells, estimate).errors, np.flatnonzero(flow > 0)
 
 
 def single_edges(problem, edges):

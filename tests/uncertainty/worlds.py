@@ -1,11 +1,15 @@
 """Made-up models with a known truth, and their linear algebra written out in full."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from tests.assignment.graphs import all_pairs, random_graph
 from transit_od.assignment.assign import assign
+from transit_od.error_model.demand import Cells
+from transit_od.error_model.estimate import count_context, estimate_errors
 from transit_od.oda.problem import Counts, Model, Problem
-from transit_od.uncertainty import Cells
+from transit_od.uncertainty import find_ranges
 
 
 def shares(problem):
@@ -15,7 +19,7 @@ def shares(problem):
 
 
 def world(seed=0, *, stops=12, change=0.2, counted=0.5, variance=0.01):
-    """Return a model, its cells fitted by entropy, the flows, and the truth."""
+    """Return a model, its cells, their estimate by entropy, and the truth."""
     rng = np.random.default_rng(seed)
     graph, ends = random_graph(seed, stop_count=stops, line_count=stops), all_pairs(stops)
     found = assign(graph, *ends, detour_min=5)
@@ -44,11 +48,22 @@ def world(seed=0, *, stops=12, change=0.2, counted=0.5, variance=0.01):
         destination=destination,
         pair=np.arange(len(prior)),
         prior=prior,
-        estimate=estimate,
         frozen=none > 0,
         guess=none,
         sampling=none,
         sample_weight=none,
         inherited=none,
     )
-    return model, cells, problem.routes.load(estimate, size), truth
+    return model, cells, estimate, truth
+
+
+def errors_of(model, cells):
+    context = count_context(len(model.variance))
+    return estimate_errors(model.problem, cells, context, growth=1.0, screen=False)
+
+
+def ranges_of(model, cells, estimate, sizes=None, **options):
+    """The ranges under the estimated error model, with some of its ``sizes`` replaced."""
+    errors = replace(errors_of(model, cells), **(sizes or {}))
+    flow = model.problem.routes.load(estimate, model.problem.edge_count)
+    return find_ranges(model, cells, errors, estimate, estimate, flow, **options)

@@ -115,11 +115,12 @@ def spread_cells(
     lines = typed(direct.indptr, np.int64), typed(direct.indices, np.int64), affinity
     task = rows, origin, destination, wanted, firsts, lasts, *lines, points
     room = len(rows) + 2 * PAIRS + 1024
-    drawn = _Drawn(*np.empty((3, room), np.int64), np.empty(room))
+    cell, first, last = np.empty((3, room), np.int64)
+    drawn = _Drawn(cell, first, last, np.empty(room))
     used = _draw(
         *task, 1e-4 if single_rides else PARAMETERS.change_odds, PARAMETERS.shortest_ride_m, drawn
     )
-    cell, first, last, weight = (column[:used] for column in drawn)
+    cell, first, last, weight = cell[:used], first[:used], last[:used], drawn.weight[:used]
     pairs = pd.DataFrame(
         {
             "cell": cell,

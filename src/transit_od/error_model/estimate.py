@@ -293,7 +293,7 @@ def _together(
     # A source's level must be told from growth, and from the growth of just the riders it sees.
     member = 1.0 * (source[:, None] == np.arange(1, min(source.max() + 1, MOST_SOURCES)))
     growths = [expected] if member.size else []
-    overlaps, anchored = [], prior.crossings(1.0 * (source == 0)).clip(max=1) if growths else None
+    overlaps, anchored = [], prior.crossings(1.0 * (source == 0)).clip(max=1)
     for own in member.T:
         crossings = prior.crossings(own)
         seen, both = prior.counts_of(trips * crossings), trips @ (anchored * crossings.clip(max=1))

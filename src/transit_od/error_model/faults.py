@@ -120,7 +120,7 @@ def swapped_directions(
         {
             "as_given": abs(found - due),
             "swapped": abs(found + due),
-            "unsure": 3 * np.hypot(route_sd[one], route_sd[other]),
+            "unsure": np.hypot(route_sd[one], route_sd[other]),
             "riders": expected[one] + expected[other],
             "size": 1,
         }

@@ -142,7 +142,7 @@ def weigh(
             trust, unexplained = weigh_counts(seen, options, errors, context, threads)
             faults += [_describe(fault, context, seen) for fault in unexplained]
     faults.sort(key=lambda fault: -abs(fault["counted"] - fault["expected"]))
-    left = [f["route_id"] for f in faults if f["cause"] == "unexplained" and f["route_id"]]
+    left = list(dict.fromkeys(fault["route_id"] for fault in faults if fault["route_id"]))
     chosen = {"route_doubt": round(errors.route_error_scale, 3), "unexplained_routes": left}
     figures = {
         "sources": errors.sources.round({"level": 3}).to_dict("records"),
@@ -296,7 +296,7 @@ def _warn_of_faults(faults: list[dict[str, Any]], notes: Notes) -> None:
         counts = plural(sum(fault["counts"] for fault in own), "count")
         message = {
             "gross": f"Set aside {counts}, far from any plausible change of demand: {named}. Check "
-            "those counters, and that the feed has the service that ran.",
+            "those counters, and whether riders have a service or connection that the feed lacks.",
             "swapped": f"Set aside {counts} whose two directions look swapped: {named}. Check "
             "their direction_id against the feed's.",
             "unexplained": f"No plausible matrix explains {counts}, which are left as misfit: "

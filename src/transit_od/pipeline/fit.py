@@ -105,8 +105,9 @@ def fixed_proportions(problem: Problem, demand: Floats) -> Fit:
     growth = demand.sum() / reference.sum() if reference.any() else 1.0
     crossed = problem.counts.matrix @ routes.load(reference, problem.edge_count) > 0
     crossed |= problem.counts.observed == 0
-    flow, shared = routes.load(demand, problem.edge_count), isinstance(routes, Strategies)
-    return Fit(demand, flow, blocks, growth * reference, crossed, routes=routes if shared else None)
+    flow = routes.load(demand, problem.edge_count)
+    shared = routes if isinstance(routes, Strategies) else None
+    return Fit(demand, flow, blocks, growth * reference, crossed, routes=shared)
 
 
 def _model_file(model: Model, epsilon: float, suffix: str | None, notes: Notes) -> bytes | None:
