@@ -12,7 +12,7 @@ _CLEAR_OF_PEERS = 2.5
 """Of n groups, a fault must be so many times as far out as the one of rank √n. So where misfit is
 heavy-tailed throughout, as on a bus network in zones, its tail is not taken for broken counters."""
 _LEAST_OF_CORRIDOR = 0.1
-_FEWEST_REVERSED = 6
+_FEWEST_REVERSED = 4
 
 
 class Fault(NamedTuple):

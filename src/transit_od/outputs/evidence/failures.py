@@ -126,6 +126,8 @@ def _places(result: Tables, options: ReportOptions, names: Names) -> Figures:
 def _routes(result: Tables, names: Names) -> Figures:
     """Give each route that the fit left unexplained its worst count."""
     routes = result.summary.get("settings", {}).get("unexplained_routes", ())
+    set_aside = (result.summary.get("count_errors") or {}).get("set_aside", ())
+    routes = [route for route in routes if route not in {f["route_id"] for f in set_aside}]
     if not routes:
         return {"size": 0, "worst": []}
     counts, links = scored_counts(result, "fitted"), result.route_segments
