@@ -58,7 +58,7 @@ def test_the_centre_of_a_ring_lies_in_the_ring(tmp_path):
 def test_a_zone_wins_an_id_that_it_shares_with_a_stop(tmp_path):
     notes = Notes()
     net = network(tmp_path, tables(), zones=zones(A=(2000, 100)), notes=notes)
-    assert net.places["place"].tolist() == ["B", "C", "A"]
+    assert net.places["place"].tolist() == ["stop A", "B", "C", "A"]
     assert list(connector_seconds(net, "A")) == ["C"]
     assert "A" in set(net.edges.query("kind == 'board'")["stop_id"])
     assert "share 1 id (A)" in notes.warnings[0]

@@ -29,7 +29,7 @@ def cell(result, column):
 
 
 def boardings(result):
-    return result.routes.set_index("route_id").filter(like="boardings").iloc[:, -1].to_dict()
+    return result.routes.set_index("route_id")["boardings_after"].to_dict()
 
 
 def test_those_who_stay_seated_neither_wait_nor_board_again(tmp_path):

@@ -33,7 +33,8 @@ def test_feeds_with_the_same_ids_stay_apart_and_are_joined_by_walks(tmp_path):
         for name, text in old.items()
     }
     net = region(tmp_path, notes, rail=rail, bus=bus, old=old)
-    assert net.places["place"].tolist() == ["bus:1", "bus:2", "rail:1", "rail:2", "rail:P"]
+    served = net.places["place"][net.places["kind"] != "unserved"]
+    assert served.tolist() == ["bus:1", "bus:2", "rail:1", "rail:2", "rail:P"]
     assert net.segments["segment_id"].str[:6].tolist() == ["bus:R:", "rail:R"]
     assert cost(net, "rail:1", "bus:2") == pytest.approx(2 * (30 + 5 + 10) + 2 * 150 * 1.3 / 75)
     assert notes.repairs[0].startswith("Feed bus, routes.txt")
