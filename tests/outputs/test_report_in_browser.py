@@ -371,6 +371,8 @@ def test_a_comparison_says_which_is_which_and_keeps_the_cut_off_apart(report):
     expect(page.locator(".tile", has_text="Minutes")).to_contain_text(
         re.compile(f"{after} .*From {before}")
     )
+    hours = ["Vehicle-hours in service", *staged(cut_town().routes, "vehicle_hours")]
+    assert rows(page.locator("#appraisal"))[0] == hours
     cut = od[od["status"] == "cut_off"].groupby("origin")["reference"].sum()
     for layer, origins in (("cut", cut[cut > 0].index), ("time", both["origin"])):
         page.select_option("#layer", layer)

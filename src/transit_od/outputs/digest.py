@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from transit_od.wording import percent, plural
+from transit_od.wording import percent, plural, riders
 
 Summary = Mapping[str, Any]
 Lines = Iterator[tuple[str, str]]
@@ -15,11 +15,11 @@ _COSTS = {
 }
 _TRANSFERS = {"given": " (given)", "counts": " (from the counts)", "assumed": " (assumed)"}
 _APPRAISAL = {
-    "Service": {"vehicle_hours": "{:+,.1f} vehicle-hours", "vehicle_km": "{:+,.0f} vehicle-km"},
+    "Service": {"vehicle_hours": "vehicle-hours", "vehicle_km": "vehicle-km"},
     "Riders": {
-        "riders_gained": "{:,.0f} journeys gained",
-        "riders_lost": "{:,.0f} journeys lost",
-        "hours_saved": "{:+,.0f} hours saved",
+        "riders_gained": "journeys gained",
+        "riders_lost": "journeys lost",
+        "hours_saved": "hours saved",
     },
 }
 _NAMED = 3
@@ -189,9 +189,11 @@ def _outcome(summary: Summary) -> Lines:
             text = f"{made}, with {totals['boardings']:,.0f} boardings"
             yield stage.title(), f"{name}: {text}" if name else text
         appraisal = comparison.get("appraisal") or {}
-        for label, texts in _APPRAISAL.items():
+        for label, units in _APPRAISAL.items():
             known = [
-                text.format(appraisal[key]) for key, text in texts.items() if appraisal.get(key)
+                f"{riders(appraisal[key], signed=label == 'Service')} {unit}"
+                for key, unit in units.items()
+                if abs(appraisal.get(key) or 0) >= 0.05
             ]
             if known:
                 yield label, ", ".join(known)

@@ -224,13 +224,16 @@ class MapData:
             }
 
         rides = self._rides()
+        # A comparison has vehicle-hours only if both of its results do.
+        known = all(np.isfinite(floats(routes, f"vehicle_hours_{s}")).all() for s in self.stages)
+        hours = ["vehicle_hours"] if known else []
         return {
             "id": self.routes.tolist(),
             "name": [self.names.route(route) for route in self.routes],
             "title": [self.names.route_in_full(route) for route in self.routes],
             "branches": [list(map(branch, self.profiles.get(route, []))) for route in self.routes],
             "rides": None if rides is None else [rides[route] for route in self.routes],
-            **self._measures(routes, "boardings", "passenger_km", "peak_load", "vehicle_hours"),
+            **self._measures(routes, "boardings", "passenger_km", "peak_load", *hours),
             "peak_from": self.stops.get_indexer(routes["peak_from_stop_id"]).tolist(),
             "peak_to": self.stops.get_indexer(routes["peak_to_stop_id"]).tolist(),
             "per_vehicle": numbers(floats(routes, "peak_load_per_vehicle")),
