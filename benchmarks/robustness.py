@@ -109,7 +109,7 @@ def ratios(name, world, seeds, peers=True):
     found = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        reference, truth = matrices(real.places, rng)
+        reference, truth = matrices(real.places.query("kind != 'unserved'"), rng)
         counts = transit_od.match_counts(
             network=network, counts=counted_loads(real, truth, world, rng), threads=1
         )
