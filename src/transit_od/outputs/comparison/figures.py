@@ -224,5 +224,6 @@ def _worth(appraisal: Figures, before: Figures, after: Figures) -> Iterator[Sent
             text += f": {each} trips for each added hour"
         yield Sentence(f"{text}.")
     if (full := after["crowded_segments"]) or before["crowded_segments"]:
-        old, new = (fixed(side["crowded_segments"]) for side in (before, after))
-        yield Sentence(f"Segments with more riders than places go from {old} to {new}.", bool(full))
+        counts = zip(STAGES, (before["crowded_segments"], full), strict=True)
+        known = " and ".join(f"{fixed(n)} {stage}" for stage, n in counts if n is not None)
+        yield Sentence(f"Segments with more riders than places: {known}.", bool(full))
