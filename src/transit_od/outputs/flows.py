@@ -59,6 +59,8 @@ class Flows:
         Of the first edges, which are the segments.
     boarded
         The segment that each edge boards, or -1; None where the graph has no boardings.
+    shares
+        Of each pair in its cell, by which their old proportions are averaged.
     """
 
     problem: Problem
@@ -68,6 +70,7 @@ class Flows:
     pairs: pd.DataFrame
     segment_ids: Sequence[str]
     boarded: Ints | None
+    shares: Floats
 
     def follow(self, doors: Bools) -> tuple[csr_array, Floats]:
         """Return the riders from door to door, and each pair's share that crosses no count."""
@@ -169,17 +172,11 @@ class Flows:
     def _added(self, block: FlowBlock, row: Ints, rows: int) -> csr_array:
         """Add up pairs by ``row``: flows are the real parts, and old proportions the imaginary."""
         pairs, routes, flow = block
-        weight = self._weight[pairs]
+        weight = self.shares[pairs]
         adder = csr_array((np.ones(len(pairs)), (row, np.arange(len(pairs)))), (rows, len(pairs)))
         both = flow + 1j * routes.proportion * np.repeat(weight, np.diff(routes.start))
         shape = len(pairs), self.problem.edge_count
         return adder @ csr_array((both, routes.edge, routes.start), shape)
-
-    @cached_property
-    def _weight(self) -> Floats:
-        """Each pair's share of its cell's new trips."""
-        demand = self.demand + self.problem.spread(np.full(len(self.pairs), 1e-12))
-        return demand / self.problem.by_cell(demand)[self.problem.cell]
 
     def _shifts(self, block: FlowBlock) -> NDArray[np.void]:
         """Return the first segment of each pair on which its proportion moved most, if any did."""

@@ -62,10 +62,16 @@ def describe(
     """
     pairs = cells[cells["pair"] >= 0].sort_values("pair")
     before = pairs["reference"].to_numpy(float) if problem.given is None else problem.given
+    shares = np.ones(len(before)) if problem.share is None else problem.share
+    if problem.cell is not None and fit.model is not None:
+        # Before and after use the same stops, so that a cell's proportions differ by its routes.
+        demand = fit.demand + 1e-12 * shares
+        shares = demand / problem.by_cell(demand)[problem.cell]
+        before = problem.by_cell(before)[problem.cell] * shares
     names = pairs[["origin", "destination"]].reset_index(drop=True)
     old = problem.routes
     shared = fit.routes if isinstance(old, Strategies) else None
-    flows = Flows(problem, fit.demand, fit.blocks, shared, names, segment_ids, boarded)
+    flows = Flows(problem, fit.demand, fit.blocks, shared, names, segment_ids, boarded, shares)
     packed = flows.record(proportions=in_full, synthetic=synthetic)
     moves, uncounted_share = flows.follow(doors)
     flow_before, moves_before = fit.edge_flow, moves
