@@ -62,8 +62,6 @@ BROKEN = [(fault, "loads, a route swollen")]
 TRIALS = {
     "catchment_radii_m": ((150.0, 150.0), ZONES),
     "least_stop_share": (1e-6, ZONES),
-    "turnover": (0.0, [(error, "salvador-1km")]),
-    "shortest_ride_m": (1.0, ZONES),
     "change_odds": (1.0, ZONES),
     "cell_price": (0.25, ZONES),
     "least_share_freedom": (1.0, ZONES),

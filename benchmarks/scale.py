@@ -20,7 +20,11 @@ DENSITY = 0.186
 def write_case(folder, feed, pairs):
     """Write a made-up truth, its loads as counts, and a noisy old matrix; return their flags."""
     rng = np.random.default_rng(0)
-    places = transit_od.build_network(**feed).places["place"].to_numpy(object)
+    places = (
+        transit_od.build_network(**feed)
+        .places.query("kind != 'unserved'")["place"]
+        .to_numpy(object)
+    )
     places = rng.choice(places, round((pairs / DENSITY) ** 0.5), replace=False)
     origin, destination = np.divmod(rng.choice(len(places) ** 2, pairs, replace=False), len(places))
     cells = pd.DataFrame({"origin": places[origin], "destination": places[destination]})

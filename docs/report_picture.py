@@ -1,4 +1,4 @@
-"""Remake docs/report.png from the sample town: its first screen with a zone chosen, then a route."""
+"""Remake docs/report.png from the sample town: its first screen, a zone and a route."""
 
 import io
 import os

@@ -19,10 +19,6 @@ class Parameters:
         stop is counted.
     least_stop_share
         Besides its counted riders, a stop gets this share of what its vehicles would suggest.
-    turnover
-        Where only loads are counted, the share of them taken to be exchanged at each stop.
-    shortest_ride_m
-        Pairs of stops that are nearer than this get fewer of a cell's riders, by the square.
     change_odds
         The odds on a pair of stops that needs a change of vehicle, against a direct one.
     stop_choice_scale_min
@@ -77,8 +73,6 @@ class Parameters:
 
     catchment_radii_m: tuple[float, ...] = (0.0, 150.0, 300.0)
     least_stop_share: float = 0.05
-    turnover: float = 0.02
-    shortest_ride_m: float = 400.0
     change_odds: float = 0.5
     stop_choice_scale_min: float = 30.0
     cell_price: float = 4.0

@@ -267,9 +267,15 @@ def _load_lanes(
 
 
 def _join(grown: list[_Grown]) -> Bushes:
-    none = np.zeros(0, np.uint32)
-    parts = zip(*grown, (none, none, none, none, np.zeros(0)), strict=True)
-    node_counts, arc_counts, head, edge, weight = (np.concatenate(part) for part in parts)
+    """Join bushes end to end. The list is emptied on the way, so that none is held twice."""
+    sizes = np.sum([[len(part) for part in one] for one in grown] or [[0] * 5], axis=0)
+    kinds = np.uint32, np.uint32, np.uint32, np.uint32, np.float64
+    parts = [np.empty(size, kind) for size, kind in zip(sizes, kinds, strict=True)]
+    while grown:
+        for k, piece in enumerate(grown.pop()):
+            sizes[k] -= len(piece)
+            parts[k][sizes[k] : sizes[k] + len(piece)] = piece
+    node_counts, arc_counts, head, edge, weight = parts
     arc_start = np.zeros(len(arc_counts) + 1, np.uint32)
     np.cumsum(arc_counts, out=arc_start[1:])
     return Bushes(np.append(0, node_counts.cumsum(dtype=np.int64)), arc_start, head, edge, weight)

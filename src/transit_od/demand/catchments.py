@@ -109,7 +109,7 @@ def stop_riders(edges: StopEdges, counts: Counts | None, size: int) -> Floats:
 def _from_loads(edges: StopEdges, load: Floats) -> Floats:
     """Return who board and alight at each stop, judging by the lines whose loads are known there.
 
-    They are the rise or the fall of the load, and a part of it that is exchanged unseen.
+    They are taken to be the rise and the fall of the load.
     """
     segments, size = edges.network.segments, len(edges.station)
     first, vehicles = segments["position"].to_numpy() == 0, edges.service[: len(load)]
@@ -121,7 +121,7 @@ def _from_loads(edges: StopEdges, load: Floats) -> Floats:
     for row, other, stop in zip(
         riders, beside, (edges.stop[: len(load)], edges.next_stop), strict=True
     ):
-        moving = np.maximum(load - other, 0.0) + PARAMETERS.turnover * np.minimum(load, other)
+        moving = np.maximum(load - other, 0.0)
         known = np.bincount(stop, vehicles * ~np.isnan(moving), size)
         total = np.bincount(stop, np.nan_to_num(moving), size) * np.bincount(stop, vehicles, size)
         np.divide(total, known, out=row, where=known > 0)

@@ -18,7 +18,6 @@ from transit_od.compiled import kernel, signed
 from transit_od.demand.catchments import Catchments
 from transit_od.demand.places import place_rows
 from transit_od.demand.trip_ends import StopEdges
-from transit_od.network.earth import in_space
 from transit_od.pairs import ENDS
 from transit_od.parameters import PARAMETERS
 
@@ -108,18 +107,16 @@ def spread_cells(
     size = np.sqrt(trips[rows] * np.diff(firsts.start)[origin] * np.diff(lasts.start)[destination])
     wanted = PAIRS * size / max(size.sum(), 1e-300)
 
-    direct, points = direct_rides(network), in_space(places[["lon", "lat"]].to_numpy(float))
+    direct = direct_rides(network)
     affinity = direct.data if single_rides else np.ones(direct.nnz)
     if rides is not None:
         affinity = _affinity(rides, direct, network, catchments.riders)
     lines = typed(direct.indptr, np.int64), typed(direct.indices, np.int64), affinity
-    task = rows, origin, destination, wanted, firsts, lasts, *lines, points
+    task = rows, origin, destination, wanted, firsts, lasts, *lines
     room = len(rows) + 2 * PAIRS + 1024
     cell, first, last = np.empty((3, room), np.int64)
     drawn = _Drawn(cell, first, last, np.empty(room))
-    used = _draw(
-        *task, 1e-4 if single_rides else PARAMETERS.change_odds, PARAMETERS.shortest_ride_m, drawn
-    )
+    used = _draw(*task, 1e-4 if single_rides else PARAMETERS.change_odds, drawn)
     cell, first, last, weight = cell[:used], first[:used], last[:used], drawn.weight[:used]
     pairs = pd.DataFrame(
         {
@@ -222,16 +219,14 @@ def _draw(
     direct_start: Ints,
     direct_stop: Ints,
     affinity: Floats,
-    points: Floats,
     change_odds: float,
-    shortest_m: float,
     out: _Drawn,
 ) -> int:
     """Draw about ``wanted`` pairs for each cell, and at least one. Return how many in all.
 
     One turn scales the affinities so that a cell's direct rides keep their total, the next adds up
-    its odds, and the last draws. A pair's random number comes from its stops' ids,
-    so a change elsewhere in the network leaves the draw as it was.
+    its odds, and the last draws. A pair's random number comes from its stops' ids, so a change
+    elsewhere in the network leaves the draw as it was.
     """
     used = 0
     for k in range(len(cell)):
@@ -243,15 +238,12 @@ def _draw(
                 a = firsts.stop[first]
                 reached = direct_stop[direct_start[a] : direct_start[a + 1]]
                 for last in range(lasts.start[destination[k]], lasts.start[destination[k] + 1]):
-                    b, apart = lasts.stop[last], 0.0
+                    b = lasts.stop[last]
                     at = np.searchsorted(reached, b) if plain > 0 or turn == 0 else len(reached)
                     is_direct = at < len(reached) and reached[at] == b
                     if a == b or (turn == 0 and not is_direct):
                         continue
-                    for axis in range(3):
-                        apart += (points[a, axis] - points[b, axis]) ** 2
                     weight = firsts.weight[first] * lasts.weight[last]
-                    weight *= min(apart / shortest_m**2 + 1e-6, 1.0)
                     if turn == 0:
                         plain += weight
                         liked += weight * affinity[direct_start[a] + at]
@@ -265,7 +257,9 @@ def _draw(
                         total, race = total + odds, -odds / np.log1p(-luck)
                         if race > top:
                             top, winner = race, (signed(first), signed(last))
-                    elif luck * total < wanted[k] * odds or (first, last) == winner:
+                    elif (first, last) == winner or (
+                        luck * total < wanted[k] * odds and used + len(cell) < len(out.cell)
+                    ):
                         out.cell[used], out.first[used], out.last[used] = cell[k], first, last
                         out.weight[used] = weight * max(1.0, total / odds / wanted[k])
                         used += 1
