@@ -134,9 +134,10 @@ def _cheapest(
     cell = options[ONE_OF]
     open_ = (nodes[0].notna() & nodes[1].notna() & cell.duplicated(keep=False)).to_numpy()
     cost_min = np.full(len(options), np.inf)
-    ends = (node[open_].to_numpy(np.int64) for node in nodes)
+    origin, destination = (node[open_].to_numpy(np.int64) for node in nodes)
     if open_.any():
-        cost_min[open_] = edge_loads(network.graph, *ends, np.zeros(open_.sum())).cost_min
+        loads = edge_loads(network.graph, origin, destination, np.zeros(len(origin)))
+        cost_min[open_] = loads.cost_min
     # Of equal ways, the one is taken that walks straight to its stop, and not by way of another.
     cost_min = (
         np.minimum(cost_min, _NO_WAY_MIN)
