@@ -71,7 +71,7 @@ class Parameters:
 
     slowest_hop: float = 3.0
 
-    catchment_radii_m: tuple[float, ...] = (0.0, 150.0, 300.0)
+    catchment_radii_m: tuple[float, ...] = (0.0, 150.0)
     least_stop_share: float = 0.05
     change_odds: float = 0.5
     stop_choice_scale_min: float = 30.0

@@ -59,7 +59,7 @@ def find_catchments(
     """Share each stop among the zones round it.
 
     Some matrices put a trip in the zone of its stop, and others in the zone of its front door,
-    which may lie across the border. So several radii are tried, and that is kept at which the
+    which may lie across the border. So each radius is tried, and that is kept at which the
     stops' counts add up most nearly to the trips of the zones in ``cells``.
     """
     edges = StopEdges.of(network)
