@@ -155,10 +155,8 @@ def _nearest_zone(
     """Return stops by zones: 1 at the nearest zone of each stop that has riders but no zone."""
     lacking = zones.sum(axis=1) == 0
     outside = np.flatnonzero(lacking & np.isin(np.arange(len(places)), ends))
-    own, points = (
-        np.flatnonzero(places["kind"] == "zone"),
-        in_space(places[["lon", "lat"]].to_numpy()),
-    )
+    own = np.flatnonzero(places["kind"] == "zone")
+    points = in_space(places[["lon", "lat"]].to_numpy())
     if len(outside):
         notes.warn(
             f"{trips[lacking[ends[0]] | lacking[ends[1]]].sum():,.0f} journeys begin or end at "
@@ -185,7 +183,8 @@ def with_learned_rides(
     """
     edges, places, table = StopEdges.of(network), network.places, learned.table
     trips = between_places(cells, "prior", places)
-    named = of_its_kind(cells, edges, trip_ends(trips).sum(axis=0) > 0)[: len(edges.station)]
+    has_trips = trip_ends(trips).sum(axis=0) > 0
+    named = of_its_kind(cells, edges, has_trips)[: len(edges.station)]
     if not named.any():
         return cells, None
     place = np.where(named, np.arange(len(named)), edges.station)
@@ -195,14 +194,18 @@ def with_learned_rides(
     share = riders / np.maximum(ours[ends], 1e-300)
     theirs = assigned[ends] * share
     changing = (theirs - trips[ends] * share).clip(0)
-    route, level = pd.factorize(table["route_id"])[0], theirs.sum() / max(riders.sum(), 1e-300)
+    route = pd.factorize(table["route_id"])[0]
     usual = (np.bincount(route, changing) / np.maximum(np.bincount(route, theirs), 1e-300))[route]
+    # New places are seeded, and riders who stay seated have an end on another line.
+    comparable = has_trips[ends[0]] * has_trips[ends[1]] * 1.0
+    comparable *= ((1 - table["comes_in"]) * (1 - table["goes_on"])).to_numpy()
+    level = comparable @ theirs / max(comparable @ riders, 1e-300)
 
     def surplus(riders: Floats) -> Floats:
         """Return the riders beyond the matrix's whom its changes of vehicle cannot explain."""
         gap = level * riders - theirs
         most = CHANGING_ERROR * np.maximum(changing, usual * level * riders)
-        return gap - gap.clip(-changing, most)
+        return comparable * (gap - gap.clip(-changing, most))
 
     trial = learned.on_trial
     weight = learned.weight_against(level * trial - surplus(trial))
@@ -227,12 +230,11 @@ def _rides_of(trips: csr_array, edges: StopEdges, place: Ints, threads: int) -> 
         places[f"{end}_node"].to_numpy()[at] for end, at in zip(ENDS, cells.coords, strict=True)
     )
     found = assign(riding_graph(edges), *nodes, threads=threads)
+    # That graph has each boarding and alighting once more, after the network's edges.
     doors = [np.flatnonzero(edges.kind == kind) for kind in DOORS]
     edge = np.concatenate([np.arange(len(edges.kind)), *doors])
-    moves = door_to_door(
-        found.routes, cells.data[found.reachable], np.isin(edges.kind, DOORS)[edge]
-    )
-    moves = moves.tocoo()
+    is_door = np.isin(edges.kind, DOORS)[edge]
+    moves = door_to_door(found.routes, cells.data[found.reachable], is_door).tocoo()
     rides = edges.kind[edge[moves.row]] == "board"
     ends = (place[edges.stop[edge[at[rides]]]] for at in moves.coords)
     return csr_array((moves.data[rides], tuple(ends)), trips.shape)

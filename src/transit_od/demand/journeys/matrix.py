@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from transit_od.counts.context import Unsaid
 from transit_od.demand.journeys import chain
 from transit_od.demand.journeys.reach import Reach, build_reach
 from transit_od.demand.journeys.rides import DAY_BEGINS_S, card_days
@@ -37,12 +38,6 @@ _REMEDIES = {
 _TOO_FAR = (
     "If riders walk farther, raise --chain-walk. If they tap at gates, give --tap-place gate."
 )
-
-
-class _Unsaid(Notes):
-    @staticmethod
-    def _add(messages: list[str], message: str) -> None:
-        pass
 
 
 @dataclass(frozen=True)
@@ -119,7 +114,7 @@ def _all_day(network: Network) -> Network:
     window = max(start, end - 2 * DAY_S), end
     if window == network.window:
         return network
-    return build_network(network.feed, network.date, window, network.options, _Unsaid())
+    return build_network(network.feed, network.date, window, network.options, Unsaid())
 
 
 def _rules(reach: Reach, network: Network, options: MatrixOptions) -> chain.Rules:
