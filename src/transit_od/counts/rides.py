@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from transit_od.arrays import Bools, Floats, Ints, ragged_rows
-from transit_od.compiled import cached
+from transit_od.compiled import cached, kernel
 
 if TYPE_CHECKING:
     from transit_od.network.model import Network
@@ -51,7 +50,6 @@ class RideParameters:
 
 
 PARAMETERS = RideParameters()
-_compiled = partial(cached, error_model="numpy", fastmath={"reassoc", "arcp"})
 _SWEEPS = 3
 """Steps of one vehicle's fit in a round. Each round goes on from where the last ended."""
 _FLOOR = 0.05
@@ -161,8 +159,7 @@ def learn_rides(vehicles: pd.DataFrame | None, network: Network) -> LearnedRides
     left_out = np.random.default_rng(0).permutation(count) % PARAMETERS.left_out == 1
     rounds, trained = _rounds_that_help(trips, cells, left_out)
     base, factors = next(islice(_rounds(trips, cells, np.ones(count, bool)), rounds - 1, None))
-    paired = np.zeros(len(base))
-    _pair_up(trips, np.ones(count, bool), trips.weight, base, factors, PARAMETERS.slack, paired)
+    paired = _paired(trips, np.ones(count, bool), trips.weight, base, factors)
     table["riders"] = np.bincount(cells.ride, paired, len(table))
     return LearnedRides(table, rounds, vehicles, trips, cells, trained, left_out)
 
@@ -271,8 +268,7 @@ def _rounds(trips: _Trips, cells: _Cells, used: Bools) -> Iterator[tuple[Floats,
     base, factors = cells.balanced(1.0 * cells.possible, *ends, 30), np.ones(len(rows))
     while True:
         yield base, factors
-        paired, damping = np.zeros(len(base)), PARAMETERS.damping[-1]
-        _pair_up(trips, used, 1.0 * rows, base, factors, PARAMETERS.slack, paired)
+        paired, damping = _paired(trips, used, 1.0 * rows, base, factors), PARAMETERS.damping[-1]
         found, expected = (np.bincount(cells.ride, riders) for riders in (paired, base))
         step = np.ones(len(found))
         for label, d, power in cells.sets:
@@ -300,7 +296,7 @@ def _is_clear(gain: Floats, by: float = 0.0) -> bool:
     return bool(gain.sum() > np.sqrt(gain @ gain) + by)
 
 
-@_compiled
+@cached
 def _scores(trips: _Trips, scored: Bools, base: Floats) -> Floats:
     """Return the Poisson log-likelihood of some vehicles' offs, as predicted from their ons."""
     scores = np.zeros(len(scored))
@@ -318,30 +314,40 @@ def _scores(trips: _Trips, scored: Bools, base: Floats) -> Floats:
     return scores
 
 
-@_compiled
+def _paired(trips: _Trips, used: Bools, weight: Floats, base: Floats, factors: Floats) -> Floats:
+    """Return the rides that some vehicles' ons and offs make likely, times a weight of the ons."""
+    most, paired = np.diff(trips.start).max(), np.zeros(len(base))
+    work = np.empty(most * most // 2), np.empty(most), np.empty(most)
+    _pair_up(trips, np.flatnonzero(used), weight, base, factors, PARAMETERS.slack, work, paired)
+    return paired
+
+
+@kernel
 def _pair_up(
     trips: _Trips,
-    used: Bools,
+    used: Ints,
     weight: Floats,
     base: Floats,
     factors: Floats,
     slack: float,
+    work: tuple[Floats, Floats, Floats],
     paired: Floats,
 ) -> None:
-    """Add to ``paired`` the rides that some vehicles' ons and offs make likely, times a weight.
+    """Fit each vehicle's rides to its ons and offs, and add them to ``paired``.
 
     This is IPF from the base, with Bethe's correction: a rider does not compete with themselves for
     a place among a stop's offs. Without it, vehicles with few riders blur the table.
     """
-    most = np.diff(trips.start).max()
-    room, expected, own = np.empty(most * most // 2), np.empty(most), np.empty(most)
-    for v in np.flatnonzero(used):
+    room, expected, own = work
+    for v in used:
         at, size = trips.start[v], trips.start[v + 1] - trips.start[v]
         on, off, factor = trips.on[at:], trips.off[at:], factors[at:]
         for j in range(size):
             own[j] = 0.999 / max(off[j] + slack, 1.0)
         for sweep in range(_SWEEPS + 1):
-            expected[:size], cell = 0.0, 0
+            cell = 0
+            for j in range(size):
+                expected[j] = 0.0
             for i in range(size - 1):
                 ahead, cell = size - 1 - i, cell + size - 1 - i
                 if on[i] <= 0:
@@ -353,8 +359,9 @@ def _pair_up(
                 for j in range(ahead):
                     odds[j] = odds[j] if sweep else prior[j]
                     before += odds[j] * pull[j]
+                before = 1 / before
                 for j in range(ahead):
-                    odds[j] = prior[j] / (1 - share[j] * odds[j] * pull[j] / before)
+                    odds[j] = prior[j] / (1 - share[j] * odds[j] * pull[j] * before)
                     after += odds[j] * pull[j]
                 scale, out = on[i] / after, paired[first : first + ahead]
                 if sweep < _SWEEPS:
