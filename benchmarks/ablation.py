@@ -75,6 +75,7 @@ TRIALS = {
     "miscorrected": (0.0, RANGES),
     "time_spread": (0.0, [TIMES]),
     "route_error_scale": (0.01, [TIMES]),
+    "joint_route_share": (0.0, [(world, "cairns: dear")]),
     "unshared_route_error": (0.0, [TIMES]),
     "unshared_line_error": (0.0, [NOISE]),
     "least_variance": (0.1, [(error, "bart-one-year")]),

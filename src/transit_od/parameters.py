@@ -49,6 +49,8 @@ class Parameters:
         The assignment's variance is measured with every time and headway off by about this share.
     route_error_scale
         The share of that variance which the real network has, until the counts tell.
+    joint_route_share
+        The error of route choice is at least this share of what the counts show jointly.
     unshared_route_error, unshared_line_error
         The part of an error of route choice, and of a whole route's counters, that one count
         bears alone. Its neighbours along the line share the rest.
@@ -90,6 +92,7 @@ class Parameters:
 
     time_spread: float = 0.25
     route_error_scale: float = 0.3
+    joint_route_share: float = 0.15
     unshared_route_error: float = 0.5
     unshared_line_error: float = 0.01
     least_variance: float = 1e-3

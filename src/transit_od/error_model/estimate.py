@@ -149,9 +149,10 @@ def estimate_errors(
     # The busier a count, the more its riders come and go together, as their places grow.
     rider = misfit.sizes["riders"] + misfit.variance("places") / misfit.size
     typical = max(float(np.median(rider[misfit.usual])), 0.1) if misfit.usual.any() else 1.0
-    # Either look overrates the error of route choice: one by one, the counts take some change of
-    # demand for it, and together they make too much of an outlier.
-    scale = min(sizes.get("routes", 0.0) + sizes.get("jumps", 0.0), misfit.sizes["routes"])
+    # One by one, the counts take some change of demand for errors of route choice, and overlook
+    # the few routes that are all wrong. Together, they make too much of those.
+    joint = sizes.get("routes", 0.0) + sizes.get("jumps", 0.0)
+    scale = min(joint, max(misfit.sizes["routes"], PARAMETERS.joint_route_share * joint))
     # Scatter that the counts would have shown, and did not, is a real imbalance and no chance.
     scatter = min(demand.measure_scatter(_grown(cells, found)), max(2 * typical, 1.0))
     change = float(np.sqrt(sizes.get("change", PARAMETERS.usual_change**2)))

@@ -127,9 +127,11 @@ def swapped_directions(
     )
     sums = sums.groupby(table.loc[one, "route"].to_numpy()).sum()
     clear = sums["as_given"] > np.maximum(sums["unsure"], 0.1 * sums["riders"])
-    swapped = (
-        clear & (sums["swapped"] < 0.4 * sums["as_given"]) & (sums["size"] >= _FEWEST_REVERSED)
+    # Where the two directions share few stops, as on one-way streets, those prove nothing.
+    enough = (
+        sums["size"] >= np.maximum(_FEWEST_REVERSED, table["route"].value_counts() / 4)[sums.index]
     )
+    swapped = clear & enough & (sums["swapped"] < 0.4 * sums["as_given"])
     # If most routes look swapped, it is the matrix that is the wrong way round.
     if sums["riders"][swapped].sum() > 0.5 * sums["riders"].sum() and len(sums) > 1:
         return []
