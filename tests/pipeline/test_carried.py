@@ -1,5 +1,7 @@
 """What a planner is shown of a route choice that was learned, and then carried over."""
 
+from dataclasses import replace
+
 import gtfs_kit
 import pytest
 
@@ -8,16 +10,37 @@ from tests.samples import SPIESS_FLORIAN, TOWN, town
 from transit_od.outputs.report import render_report
 
 
-@pytest.fixture(scope="module")
-def planned():
-    """The town's matrix, with route 5 under a new id that its update never saw."""
+def test_a_renamed_route_keeps_its_riders():
     feed = gtfs_kit.read_feed(TOWN.parent / "gtfs.zip", dist_units="km")
     for table in (feed.routes, feed.trips):
-        table["route_id"] = table["route_id"].replace("5", "new")
-    return transit_od.assign(TOWN, gtfs=feed, demand=town(), route_choice=town())
+        table["route_id"] = table["route_id"].replace({"5": "new", "1": "2", "2": "1"})
+    same, renamed = (
+        transit_od.assign(TOWN, gtfs=gtfs, demand=town(), route_choice=town())
+        .routes.set_index("route_long_name")["boardings_after"]
+        .to_dict()
+        for gtfs in (TOWN.parent / "gtfs.zip", feed)
+    )
+    assert renamed == pytest.approx(same, rel=0.005)
 
 
-def test_an_assignment_says_how_much_was_carried_and_at_what_costs(planned):
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda t: t.assign(value=t["value"].mask(t["kind"] == "assignment", -1)), "has -1"),
+        (lambda t: t.assign(kind=t["kind"].replace("assignment", "mode"), value=0.0), "has 0"),
+        (lambda t: t[t["name"].fillna("") != "wait_weight"], "lacks the option 'wait_weight'"),
+        (lambda t: t.drop(columns="stop_id"), "has no column 'stop_id'"),
+    ],
+)
+def test_an_edited_route_choice_is_refused_by_name(edit, message):
+    edited = replace(town(), route_choice=edit(town().route_choice))
+    with pytest.raises(transit_od.InputError, match=f"route_choice.parquet {message}"):
+        transit_od.assign(SPIESS_FLORIAN, route_choice=edited)
+
+
+def test_an_assignment_says_how_much_was_carried_and_at_what_costs():
+    new = {"kind": "add", "route": "new", "stops": ["1001", "1014"], "minutes": 9, "headway": 5}
+    planned = transit_od.assign(TOWN, plan=[new], demand=town(), route_choice=town())
     segments, learned = planned.segments, town().summary["settings"]
     known = segments["route_id"] != "new"
     share = segments.loc[known, "load_after"].sum() / segments["load_after"].sum()

@@ -1,6 +1,6 @@
 """Comparisons on Spiess and Florian's four lines, whose loads and times are known."""
 
-import shutil
+from dataclasses import replace
 
 import pandas as pd
 import pytest
@@ -11,15 +11,10 @@ from tests.samples import SPIESS_FLORIAN, contents, matrix, run
 DEMAND = matrix(A_B=120, A_X=10, X_Y=20, B_A=5, A_A=3)
 
 
-def assigned(tmp_path, *without, demand=DEMAND, **options):
+def assigned(*without, demand=DEMAND, **options):
     """The demand on the feed less some routes."""
-    feed = shutil.copytree(SPIESS_FLORIAN.parent / "gtfs", tmp_path / "-".join(["feed", *without]))
-    trips = pd.read_csv(feed / "trips.txt", dtype=str)
-    kept = trips.loc[~trips["route_id"].isin(without), "trip_id"]
-    for name in ("trips.txt", "stop_times.txt", "frequencies.txt"):
-        table = pd.read_csv(feed / name, dtype=str)
-        table[table["trip_id"].isin(kept)].to_csv(feed / name, index=False)
-    return transit_od.assign(SPIESS_FLORIAN, gtfs=feed, demand=demand, **options)
+    plan = [{"kind": "remove", "route": route} for route in without]
+    return transit_od.assign(SPIESS_FLORIAN, plan=plan, demand=demand, **options)
 
 
 @pytest.fixture(scope="module")
@@ -34,8 +29,8 @@ def test_a_result_does_not_differ_from_itself(today):
     assert (same.summary["comparison"]["cautions"], same.summary["warnings"]) == ([], [])
 
 
-def test_the_riders_of_a_route_that_is_cut_are_all_accounted_for(today, tmp_path):
-    planned = assigned(tmp_path, "2")
+def test_the_riders_of_a_route_that_is_cut_are_all_accounted_for(today):
+    planned = assigned("2")
     result = transit_od.compare(today, planned)
     od = result.od.set_index(["origin", "destination"])
     assert od["status"].to_dict() == {
@@ -61,8 +56,8 @@ def test_the_riders_of_a_route_that_is_cut_are_all_accounted_for(today, tmp_path
     assert back.routes.set_index("route_id").loc["2", "present"] == "after"
 
 
-def test_stops_and_cells_of_one_result_alone_are_kept(today, tmp_path):
-    other = assigned(tmp_path, "2", "3", demand=matrix(A_B=100, Y_B=7), boarding_penalty=9)
+def test_stops_and_cells_of_one_result_alone_are_kept(today):
+    other = assigned("2", "3", demand=matrix(A_B=100, Y_B=7), boarding_penalty=9)
     result = transit_od.compare(today, other)
     assert result.stops.set_index("stop_id").loc["X", "present"] == "before"
     fates = result.summary["comparison"]["trips"]
@@ -72,7 +67,7 @@ def test_stops_and_cells_of_one_result_alone_are_kept(today, tmp_path):
 
 
 def test_the_command_writes_a_folder_and_never_over_what_it_compares(today, tmp_path):
-    before, after = today.write(tmp_path / "a"), assigned(tmp_path, "2").write(tmp_path / "b")
+    before, after = today.write(tmp_path / "a"), assigned("2").write(tmp_path / "b")
     done = run("compare", before, after, "--out", tmp_path / "c", "--geopackage")
     assert "can no longer be made" in done.stdout
     stored = transit_od.open_result(tmp_path / "c")
@@ -83,3 +78,18 @@ def test_the_command_writes_a_folder_and_never_over_what_it_compares(today, tmp_
     assert contents(before) == kept
     with pytest.raises(transit_od.InputError, match="Give one of update or assign"):
         transit_od.compare(stored, today)
+
+
+def test_two_months_lead_with_their_trips_and_compare_the_same_journeys(today):
+    later = transit_od.assign(SPIESS_FLORIAN, demand=DEMAND.assign(trips=[120, 89, 20, 5, 3]))
+    figures = transit_od.compare(today, later).summary["comparison"]
+    assert figures["verdict"][0] == "Trips go from 158 to 237 (+50%)."
+    before, after = figures["totals"].values()
+    assert before["mean_time_min"] == after["mean_time_min"]
+    assert figures["cautions"] == []
+
+
+def test_a_result_that_was_edited_in_memory_is_refused(today):
+    doubled = replace(today, od=pd.concat([today.od, today.od]))
+    with pytest.raises(transit_od.InputError, match=r"after/od\.parquet repeats"):
+        transit_od.compare(today, doubled)

@@ -17,10 +17,11 @@ import numpy as np
 
 from transit_od.arrays import Floats, Ints
 from transit_od.assignment import loading
-from transit_od.assignment.assign import LANES, _prepare, _Search
+from transit_od.assignment.assign import _prepare, _Search
 from transit_od.assignment.bush import Bush, grow, new_bush
 from transit_od.assignment.graph import Adjacency, RoutingGraph, adjacency
 from transit_od.assignment.labels import Labels, new_labels, settle
+from transit_od.assignment.lanes import LANES
 from transit_od.assignment.loading import Bushes
 from transit_od.assignment.proportions import DETOUR_WEIGHT
 from transit_od.assignment.sweep import LEAST_COST
@@ -60,7 +61,7 @@ class Mixture(NamedTuple):
     pace: Floats
 
     def loads(self, edge_count: int) -> Floats:
-        return np.bincount(self.edge, self.flow, edge_count)
+        return np.bincount(self.edge, self.flow, edge_count).astype(float)
 
 
 class Step(NamedTuple):
@@ -102,7 +103,7 @@ def searches(
     """
     # Each edge's number stands in for its cost, on the same side of free, to see where it goes.
     paid = (graph.cost_min > 1e-6) | (np.isfinite(graph.frequency) & (method != "strategies"))
-    numbered = np.arange(1, len(paid) + 1) * np.where(paid, 1.0, 1e-15)
+    numbered = np.arange(1.0, len(paid) + 1) * np.where(paid, 1.0, 1e-15)
     waits = graph.frequency if method == "strategies" else np.full(len(paid), np.inf)
     probe = replace(graph, cost_min=numbered, frequency=waits)
     whole = _prepare(probe, origin, destination, method)
@@ -202,9 +203,11 @@ def bushes_of(
         numbers = np.bincount(tail, minlength=size), work.local[graph.head[edge]], edge
         weight = np.where((theirs != 0) & (split < 1e-12), detour, split)
         parts.append((*(part.astype(np.uint32) for part in numbers), weight))
-    arc_counts, *arcs = (np.concatenate(part) for part in zip(*parts, strict=True))
+    arc_counts, *columns = (np.concatenate(part) for part in zip(*parts, strict=True))
     node_start = np.cumsum([0, *(len(part[0]) for part in parts)])
-    return Bushes(node_start, np.append(0, arc_counts.cumsum()).astype(np.uint32), *arcs), pair_node
+    return Bushes(
+        node_start, np.append(0, arc_counts.cumsum()).astype(np.uint32), *columns
+    ), pair_node
 
 
 @kernel

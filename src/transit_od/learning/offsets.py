@@ -131,7 +131,8 @@ def _along_models(
     for rows in (segments.groupby("line_id").indices[line] for line in lacking.unique()):
         own = lines.get_group(model["line_id"].iloc[rows[0]])
         stops, along = [*own["stop_id"][:1], *own["to_stop_id"]], own["value"].fillna(0).to_numpy()
-        left_at, since = None, []
+        left_at = None
+        since: list[int] = []
         for row in rows:
             if not since:
                 left_at = stops.index(starts[row]) if starts[row] in stops else None

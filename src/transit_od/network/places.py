@@ -15,8 +15,8 @@ from transit_od.notes import Notes
 from transit_od.options.network import NetworkOptions
 from transit_od.wording import some
 
-_NEXT_STOPS = 5
-"""The stop across the street, and the next one either way on both sides. Walks lead on."""
+_NEXT_STOPS, _MOST_STOPS = 2, 8
+"""The nearest may be across the street, so two are needed. More would let a closure save time."""
 
 
 def stop_places(layer: gpd.GeoDataFrame, stops: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -35,14 +35,15 @@ def unserved_places(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Return a place for each stop or station without service, in the form of ``stop_places``.
 
-    ``others`` are the rows of stops.txt that are no place yet. Each is joined to its nearest
-    served stops within the connector radius, and is left out if it has none.
+    ``others`` are the rows of stops.txt that are no place yet. Each is joined to the served stops
+    within the walk radius, and to its two nearest within the connector radius, or else left out.
     """
     others = others[(others["location_type"].fillna(0) <= 1) & others["located"]]
     points, rows = others[LON_LAT].to_numpy(float), np.flatnonzero(stops.index.isin(served))
     tree = KDTree(in_space(stops[LON_LAT].to_numpy()[rows]))
-    metres, near = tree.query(in_space(points), _NEXT_STOPS, 0, 2, options.connector_radius)
-    found = np.isfinite(metres)
+    metres, near = tree.query(in_space(points), _MOST_STOPS, 0, 2, options.connector_radius)
+    found = np.isfinite(metres) & (metres <= options.walk_radius)
+    found[:, :_NEXT_STOPS] = np.isfinite(metres[:, :_NEXT_STOPS])
     connectors = pd.DataFrame(
         {
             "place": others.index.array.take(np.nonzero(found)[0]),

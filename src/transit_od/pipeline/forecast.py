@@ -149,7 +149,8 @@ def crowded(
         for _ in range(1 if state.offsets is None else _ROUNDS_WITH_OFFSETS):
             found = equilibrium(
                 graph,
-                *(end[free] for end in ends),
+                problem.origin[free],
+                problem.destination[free],
                 demand[free],
                 vehicles,
                 other_flow=chosen.load(demand, edges) - best.load(demand * is_free, edges),

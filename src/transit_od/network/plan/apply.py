@@ -128,10 +128,10 @@ def _add(editor: Editor, change: Change) -> str:
         opens, closes = editor.window
         lead_s = min(max(opens - np.nanmin(day_s), hop_s[:-1].sum() + every_s - 1), opens)
         starts_s = np.arange(
-            opens - lead_s // every_s * every_s, max(closes, np.nanmax(day_s)), every_s
+            opens - lead_s // every_s * every_s, float(np.nanmax([closes, *day_s])), every_s
         )
     else:
-        starts_s = np.arange(*change["window"], every_s)
+        starts_s = np.arange(change["window"][0], change["window"][1], every_s)
     for way, step in enumerate([1, -1] if change["both_ways"] else [1]):
         times = starts_s[:, None] + np.append(0, hop_s[::step].cumsum())
         trips = pd.DataFrame({"trip_id": editor.new_ids("trips", "trip_id", route, len(times))})

@@ -50,8 +50,8 @@ class Pattern:
 
     def of_calls(self, kept: Bools | Ints) -> Pattern:
         """Return the trips with only some of their calls."""
-        columns = (part[:, kept] for part in (self.rows, self.arrive, self.leave))
-        return Pattern(self.trips, self.stops[kept], *columns)
+        arrive, leave = self.arrive[:, kept], self.leave[:, kept]
+        return Pattern(self.trips, self.stops[kept], self.rows[:, kept], arrive, leave)
 
     def copies(self, which: Ints, later_s: Floats) -> Pattern:
         """Return some of the trips, each moved by some seconds."""

@@ -22,7 +22,9 @@ def headway(editor: Editor, change: Change) -> str:
     trips = trips[trips["trip_id"].isin(editor.trips_today["trip_id"])]
     if not (ways := directions(editor.patterns(trips) if len(trips) else [])):
         raise change.error(f"route {route!r} does not run on {editor.date}. Give another --date.")
-    every_s, window, new, gone = 60 * change["minutes"], change["window"], [], []
+    every_s, window = 60 * change["minutes"], change["window"]
+    new: list[Pattern] = []
+    gone: list[str] = []
     for way in ways:
         ids = pd.concat(p.trips["trip_id"] for p in way)
         periods = _periods(editor, ids)

@@ -29,8 +29,8 @@ _CHANGES = ("shorter", "longer", "cut_off", "connected")
 _TRIPS = {"before": "reference", "after": "estimate"}
 NEARLY_FULL = 0.85
 """The load factor from which a segment is listed as crowded."""
-_COSTS = ("wait_factor", "boarding_penalty", "walk_radius", "wait_weight", "walk_weight")
-_COSTS += ("assignment", "mode_weights")
+_COSTS = ["wait_factor", "boarding_penalty", "walk_radius", "wait_weight", "walk_weight"]
+_COSTS += ["assignment", "mode_weights"]
 
 
 def differing_assumptions(one: Mapping[str, Any], other: Mapping[str, Any]) -> list[str]:

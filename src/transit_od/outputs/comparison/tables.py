@@ -19,7 +19,7 @@ _ENDS = KEYS["od"]
 _LAYERS = ("stops", "segments", "route_segments", "routes", "zones", "places")
 _RIDERS = ("rides", "transfers")
 _SERVICE = ("trips", "headway_min", "travel_time_min", "vehicle_hours", "vehicle_km")
-_SERVICE += ("capacity", "load_factor")
+_CROWDING = ("capacity", "load_factor")
 _OF_ONE_RUN = ("observed", "role", "origin_node", "destination_node")
 _OF_ITS_RIDERS = ("peak_from_stop", "peak_to_stop", "peak_load_per_vehicle", "mean_ride_km")
 COMPARED = ("od", *_LAYERS, *_RIDERS)
@@ -35,7 +35,7 @@ def compared_tables(before: Frames, after: Frames, *, responds: bool) -> dict[st
     for name in (*_LAYERS, *_RIDERS):
         sides = [before[name], after[name]]
         if (all if name in _RIDERS else any)(side is not None for side in sides):
-            tables[name] = _layer(*sides, KEYS[name], name)
+            tables[name] = _layer(before[name], after[name], KEYS[name], name)
     places, routes = tables["places"], tables["routes"]
     journeys = journeys_by(tables["od"], tables["od"]["origin"]).reindex(places["place"])
     journeys = journeys.fillna(dict.fromkeys(journeys.columns.drop("change_min"), 0.0))
@@ -78,7 +78,7 @@ def _layer(
     rows = pd.concat(present, ignore_index=True).drop_duplicates(key, ignore_index=True)
     flows = [c.removesuffix("_after") for c in rows if c.endswith("_after")]
     measures = {name: f"{name}_after" for name in flows if f"{name}_before" in rows}
-    measures |= {name: name for name in _SERVICE if name in rows and table != "zones"}
+    measures |= {name: name for name in _SERVICE + _CROWDING if name in rows and table != "zones"}
     old = [f"{name}_{stage}" for name in measures for stage in (*STAGES, "change")]
     joined = pd.DataFrame(rows.drop(columns=[*old, *_OF_ONE_RUN], errors="ignore"))
     sides = [
