@@ -83,10 +83,10 @@ class _Cells(NamedTuple):
     possible: Bools
     sets: list[tuple[Ints, float, float]]
 
-    def balanced(self, riders: Floats, ons: Floats, offs: Floats, steps: int) -> Floats:
-        """Scale the tables toward the ons and offs of their slots."""
+    def balanced(self, riders: Floats, ends: Floats, steps: int) -> Floats:
+        """Scale the tables toward the ons (row 0) and offs (row 1) of their slots."""
         for _ in range(steps):
-            for slot, wanted in ((self.last, offs), (self.first, ons)):
+            for slot, wanted in ((self.last, ends[1]), (self.first, ends[0])):
                 riders = riders * (wanted / (np.bincount(slot, riders, len(wanted)) + 1e-12))[slot]
         return riders
 
@@ -131,13 +131,15 @@ class LearnedRides:
         rival may draw on :attr:`on_trial`, but not on ``table``, which has seen the judge.
         """
         cells, ours, size = self._cells, self._trained, int(self._trips.slot.max()) + 1
-        ends = np.bincount(cells.first, ours, size), np.bincount(cells.last, ours, size)
+        ends = np.array(
+            [np.bincount(slot, ours, size) for slot in (cells.first, cells.last)], float
+        )
         wanted = (rival + 1e-3 * rival.mean() + 1e-9)[cells.ride]
         # The rival gets our ons and offs, and our differences between the periods.
         theirs = ours
         for _ in range(6):
             theirs = theirs * wanted / (np.bincount(cells.ride, theirs) + 1e-12)[cells.ride]
-            theirs = cells.balanced(theirs, *ends, 5)
+            theirs = cells.balanced(theirs, ends, 5)
         shares = np.arange(11) / 10
         blends = (share * ours + (1 - share) * theirs for share in shares)
         scores = np.array([_scores(self._trips, self._left_out, blend) for blend in blends])
@@ -264,8 +266,8 @@ def _rounds(trips: _Trips, cells: _Cells, used: Bools) -> Iterator[tuple[Floats,
     """Yield the tables that each round starts from, and the vehicles' own factors on the offs."""
     rows, size = np.repeat(used, np.diff(trips.start)), int(trips.slot.max()) + 1
     # A fifth of a rider keeps a stop open to the vehicles that were left out.
-    ends = [np.bincount(trips.slot, riders * rows, size) + 0.2 for riders in (trips.on, trips.off)]
-    base, factors = cells.balanced(1.0 * cells.possible, *ends, 30), np.ones(len(rows))
+    ends = 0.2 + np.array([np.bincount(trips.slot, x * rows, size) for x in (trips.on, trips.off)])
+    base, factors = cells.balanced(1.0 * cells.possible, ends, 30), np.ones(len(rows))
     while True:
         yield base, factors
         paired, damping = _paired(trips, used, 1.0 * rows, base, factors), PARAMETERS.damping[-1]
@@ -275,7 +277,7 @@ def _rounds(trips: _Trips, cells: _Cells, used: Bools) -> Iterator[tuple[Floats,
             ratio = (np.bincount(label, found) + d) / (np.bincount(label, expected) + d)
             step *= (ratio**power)[label]
         base = base * step[cells.ride] * (paired + damping) / (base + damping)
-        base = cells.balanced(base, *ends, 2)
+        base = cells.balanced(base, ends, 2)
 
 
 def _rounds_that_help(trips: _Trips, cells: _Cells, left_out: Bools) -> tuple[int, Floats]:

@@ -86,7 +86,7 @@ def estimate_transfer_rate(vehicles: pd.DataFrame, ways: Ways) -> Estimate | Non
         soon = abs(leaves[departure] - due) < LONGEST_WAIT_S + LATE_S * (sign < 0)
         found = _covariances(offs, arrival[soon], ons, departure[soon])
         changes += sign * np.bincount(arrival[soon], found, len(changes)) * stands_for
-        seen |= found.any()
+        seen |= bool(found.any())
     riders = offs.mean.sum()
     if not seen:
         return None

@@ -51,7 +51,8 @@ def link_rides(rides: pd.DataFrame, ways: Ways, transfer_rate: float, threads: i
     random = np.random.default_rng(0)
     through, staying, riders = _seated(rides, ways)
     riders = riders * (ways.board[first[:-1]] >= 0) * (ways.alight[last[:-1]] >= 0)
-    linked, trips = np.zeros((0, MOST_LEGS), int), np.zeros(0)
+    linked: Ints = np.zeros((0, MOST_LEGS), int)
+    trips: Floats = np.zeros(0)
     if transfer_rate > 0:
         linked, weight = _possible_links(first, last, riders, ways, random, threads)
         changes = transfer_rate * (riders.sum() + staying.sum())
@@ -125,7 +126,7 @@ def _possible_links(
     onward = walks.sum(axis=1)
 
     legs, weight, cost = np.arange(len(riders))[:, None], riders, ride_min[:-1]
-    found = [(np.zeros((0, MOST_LEGS), int), np.zeros(0))]
+    found: list[tuple[Ints, Floats]] = [(np.zeros((0, MOST_LEGS), int), np.zeros(0))]
     for count in range(2, MOST_LEGS + 1):
         tries = min(TRIED, 100 * len(riders))
         able = weight * (onward[kerb[legs[:, -1]]] > 0)
@@ -182,7 +183,7 @@ def _most_even(legs: Ints, weight: Floats, riders: Floats, changes: float) -> tu
     most = 1e6 * factor
 
     def taken(trips: Floats) -> Floats:
-        return np.bincount(ride, trips.repeat(MOST_LEGS), size + 1)[:-1]
+        return np.bincount(ride, trips.repeat(MOST_LEGS), size + 1)[:-1].astype(float)
 
     for _ in range(150):
         trips = weight * factor**count * free[legs].prod(axis=1)

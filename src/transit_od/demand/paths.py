@@ -75,7 +75,7 @@ class Ways:
         graph, legs = self.edges.network.graph, (first >= 0).sum(axis=1)
         origin, destination = self.end_stops(first, last)
         ends = self.access[origin], self.egress[destination]
-        targets, bush = np.unique(ends[1], return_inverse=True)
+        bush = np.unique(ends[1], return_inverse=True)[1]
         leg = np.arange(first.shape[1])
         on = np.where(seated[:, None] & (leg > 0), -1, self.board[first])
         off = np.where(seated[:, None] & (leg < legs[:, None] - 1), -1, self.alight[last])
@@ -89,14 +89,14 @@ class Ways:
             graph.tail,
             graph.head,
         )
-        arrays += self.between["key"].to_numpy(), self.between[_STEPS].to_numpy()
-        node, roots, parent, edge = _grow_trees(*(typed(part, np.int64) for part in arrays))
+        ways = self.between["key"].to_numpy(), self.between[_STEPS].to_numpy()
+        node, roots, parent, edge = _grow_trees(*(typed(x, np.int64) for x in (*arrays, *ways)))
         node_start = np.append(roots, len(edge))
         has_arc = np.ones(len(edge), bool)
         has_arc[roots] = False
         arc_start = np.append(0, has_arc.cumsum())
-        arcs = (part.astype(np.uint32) for part in (arc_start, parent[has_arc], edge[has_arc]))
-        bushes = Bushes(node_start, *arcs, np.ones(len(edge) - len(targets)))
+        parent, edge = (part[has_arc].astype(np.uint32) for part in (parent, edge))
+        bushes = Bushes(node_start, arc_start.astype(np.uint32), parent, edge, np.ones(len(edge)))
         return Strategies(bushes, bush, node.astype(np.int32), threads=threads)
 
     def end_stops(self, first: Ints, last: Ints) -> tuple[Ints, Ints]:

@@ -113,7 +113,7 @@ class _Calibration:
     def trips(self, decay: float, per_change: float) -> Floats:
         pairs = self.pairs
         likely = pairs.stands_for * deterrence(pairs, 0.0, 0.0)
-        mean_cost = max(float(np.average(pairs.cost_min, weights=likely)), 1.0)
+        mean_cost: float = max(float(pairs.cost_min @ likely / likely.sum()), 1.0)
         weight = pairs.stands_for * deterrence(pairs, decay / mean_cost, per_change)
         trips = self._balanced(weight, self.stop_ends)
         # Boardings include transfers: keep the share of them that begin or end a journey.
@@ -126,7 +126,7 @@ class _Calibration:
 
     def transfer_rate(self, trips: Floats) -> float:
         boardings = self.routes.skim(1.0 * (self.edges.kind == "board"))
-        return float(trips @ np.maximum(boardings - 1, 0) / max(trips @ boardings, 1e-9))
+        return float(trips @ np.maximum(boardings - 1, 0) / (trips @ boardings + 1e-9))
 
     def _per_change(self, decay: float, wanted: float) -> float:
         """Return the deterrence of a change that comes nearest to a transfer rate."""

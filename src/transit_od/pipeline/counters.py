@@ -89,7 +89,8 @@ def from_counts(
             raise no_rides()
         stops, rate = ways.end_stops(journeys.first, journeys.last), journeys.transfer_rate
         cells, pairs = _cells_of(stops, journeys.trips, ways.edges, frozen, notes)
-        routes = ways.routes(*(part[pairs.index] for part in journeys[:3]), threads)
+        first, last, seated, _ = (part[pairs.index] for part in journeys)
+        routes = ways.routes(first, last, seated, threads)
         pairs, made = pairs.reset_index(drop=True), "each route's rides, "
         made += f"{rides.by_vehicle:.0%} of them learned from single vehicle trips" * bool(learned)
         made += "fitted to its total ons and offs" * (not learned)

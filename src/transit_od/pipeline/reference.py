@@ -109,8 +109,8 @@ def starting_cells(
             )
         if asked != "none" and not (asked == "auto" and matrix.synthetic):
             interviews = None if asked == "auto" else int(asked)
-            known = {"counts": fitted, "frozen": frozen, "fill": fill, "threads": threads}
-            cells, sample = smooth_survey(cells, network, notes, interviews, **known)
+            known: dict[str, Any] = {"counts": fitted, "frozen": frozen, "threads": threads}
+            cells, sample = smooth_survey(cells, network, notes, interviews, fill=fill, **known)
             figures["reference_sample"] = sample and asdict(sample)
         if rides is not None and asked != "none" and fill:
             cells, weight = with_learned_rides(cells, rides, network, frozen, notes, threads)
