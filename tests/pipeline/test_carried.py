@@ -8,6 +8,7 @@ import pytest
 import transit_od
 from tests.samples import SPIESS_FLORIAN, TOWN, town
 from transit_od.outputs.report import render_report
+from transit_od.wording import percent
 
 
 def test_a_renamed_route_keeps_its_riders():
@@ -44,7 +45,7 @@ def test_an_assignment_says_how_much_was_carried_and_at_what_costs():
     segments, learned = planned.segments, town().summary["settings"]
     known = segments["route_id"] != "new"
     share = segments.loc[known, "load_after"].sum() / segments["load_after"].sum()
-    carried = f"{known.sum()} of {len(segments)} segments, with {share:.0%} of the load"
+    carried = f"{known.sum()} of {len(segments)} segments, with {percent(share)} of the load"
     difference = transit_od.compare(town(), planned)
     for shown in repr(planned), planned._repr_html_(), repr(difference), render_report(difference):
         assert carried in shown

@@ -91,7 +91,7 @@ def carried(network: Network, settings: Settings, notes: Notes) -> RouteChoiceSt
     given = {name: value for name, value in settings.values().items() if name in settings.given}
     with timed("network", "Carrying the route choice over"):
         earlier = _stored(options.route_choice)
-        stored, segments, routes = _with_feed_name(earlier, network)
+        stored, segments, routes, shares, places = _with_feed_name(earlier, network)
         try:
             choice = RouteChoice.of(stored)
         except ValueError as fault:
@@ -110,9 +110,9 @@ def carried(network: Network, settings: Settings, notes: Notes) -> RouteChoiceSt
         )
     options = replace(options, assignment=choice.assignment, detour=choice.detour)
     state = RouteChoiceState(network, Learned(choice.costs), options, offsets, known)
-    if earlier.stop_shares is None or earlier.places is None:
+    if shares is None:
         return replace(state, by_centres=earlier.zones is not None)
-    return replace(state, stop_shares=(earlier.stop_shares, earlier.places["place"]))
+    return replace(state, stop_shares=(shares, places["place"]))
 
 
 def learns(settings: Settings) -> bool:
@@ -155,8 +155,8 @@ def route_choice_table(state: RouteChoiceState, best_routes: Problem, fit: Fit) 
     return RouteChoice(state.learned.costs, options.assignment, options.detour, offsets).table()
 
 
-def _with_feed_name(earlier: Any, network: Network) -> list[pd.DataFrame]:
-    """Return a result's route choice, segments and routes, with ids as this network spells them.
+def _with_feed_name(earlier: Any, network: Network) -> list[Any]:
+    """Return a result's route choice, segments, routes, stop shares and places, in our ids.
 
     A network of several feeds, as when a plan adds one, puts the feed's name before each id.
     """
@@ -168,10 +168,18 @@ def _with_feed_name(earlier: Any, network: Network) -> list[pd.DataFrame]:
 
     mark = max(["", *(f"{name}:" for name in network.feed_names)], key=found)
     ids = [*known, "from_stop_id", "to_stop_id"]
-    return [
-        own.assign(**{column: mark + own[column] for column in own.columns.intersection(ids)})
-        for own in (table, earlier.segments, earlier.routes)
-    ]
+    ends = ["place", "origin", "destination", "first_place", "last_place"]
+    zones = () if earlier.zones is None else earlier.zones["zone_id"]
+
+    def marked(own: pd.DataFrame) -> pd.DataFrame:
+        new = {column: mark + own[column] for column in own.columns.intersection(ids)}
+        for column in own.columns.intersection(ends):
+            as_stop = mark + own[column].str.removeprefix("stop ")
+            new[column] = own[column].where(own[column].isin(zones), as_stop)
+        return own.assign(**new)
+
+    tables = table, earlier.segments, earlier.routes, earlier.stop_shares, earlier.places
+    return [marked(own) if mark and own is not None else own for own in tables]
 
 
 def _folder(source: Any) -> Path:
