@@ -1,5 +1,6 @@
 """What a planner is shown of a route choice that was learned, and then carried over."""
 
+import html
 from dataclasses import replace
 
 import gtfs_kit
@@ -48,7 +49,7 @@ def test_an_assignment_says_how_much_was_carried_and_at_what_costs():
     carried = f"{known.sum()} of {len(segments)} segments, with {percent(share)} of the load"
     difference = transit_od.compare(town(), planned)
     for shown in repr(planned), planned._repr_html_(), repr(difference), render_report(difference):
-        assert carried in shown
+        assert carried in html.unescape(shown)
     assert f"a boarding {learned['boarding_penalty']:.1f}" in repr(planned)
     assert difference.summary["warnings"] == []
 
