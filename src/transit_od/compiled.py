@@ -8,8 +8,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
 
 signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 """In a kernel ``int`` leaves a number without a sign as it is, and mixing the two gives a float."""
@@ -49,16 +48,3 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     than the work in small functions that are handed many of them.
     """
     return cached(function, nogil=True, error_model="numpy", _nrt=False)
-
-
-def _highest_bit(_typing_context: Any, _word: Any) -> Any:
-    """Return the place of a word's highest bit that is set, in one instruction."""
-
-    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        zeros = builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
-        return builder.sub(context.get_constant(types.int64, 63), zeros)
-
-    return types.int64(types.int64), emit
-
-
-highest_bit: Any = intrinsic(_highest_bit)

@@ -189,4 +189,8 @@ def test_the_table_reads_back_as_the_same_counts(net, tmp_path):
     again, _ = read(net, tmp_path / "counts.parquet")
     assert (again.counts.matrix != first.counts.matrix).nnz == 0
     assert again.counts.observed.tolist() == first.counts.observed.tolist() == [7, 15, 21, 6]
-    assert again.counts.doubt.tolist() == first.counts.doubt.tolist() == [1, 3, 3, 3]
+    assert (
+        again.counts.variance_factor.tolist()
+        == first.counts.variance_factor.tolist()
+        == [1, 3, 3, 3]
+    )

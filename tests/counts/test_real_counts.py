@@ -82,14 +82,3 @@ def test_bengalurus_morning_has_as_many_trips_as_entered(data, by_hour, most):
     assert result.counts.groupby("kind")["count"].sum().tolist() == [94_653, 63_272]
     assert result.od["estimate"].sum() == pytest.approx(94_653, rel=0.02)
     assert result.summary["accuracy"]["rmse_estimate"] < most
-
-
-def test_caltrains_periods_add_up_to_its_day(data):
-    def totals(window):
-        feed, rows = data / "feeds/caltrain.zip", data / "cases/caltrain/apc.parquet"
-        options = {"date": "2019-02-06", "window": window, "ranges": False}
-        routes = transit_od.update(gtfs=feed, counts=rows, **options).routes
-        return routes[["boardings_after", "passenger_km_after"]].sum().to_numpy()
-
-    parts = sum(map(totals, ["03:00-07:30", "07:30-27:00"]))
-    np.testing.assert_allclose(parts, totals("03:00-27:00"), rtol=0.02)

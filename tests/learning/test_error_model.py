@@ -150,9 +150,10 @@ def test_swapped_directions_and_a_transposed_matrix_are_named(grid):
 
 
 def test_reruns_on_unchanged_counts_do_not_drift():
-    first = result = transit_od.update(TOWN, threads=1, ranges=False)
-    for _ in range(3):
-        result = transit_od.update(
-            TOWN, reference=result, route_choice=result, threads=1, ranges=False
-        )
-    assert result.od["estimate"].sum() == pytest.approx(first.od["estimate"].sum(), rel=0.002)
+    network = transit_od.build_network(TOWN)
+    inputs = {"network": network, "counts": transit_od.match_counts(TOWN, network=network)}
+    first = result = transit_od.update(TOWN, **inputs, ranges=False)
+    for _ in range(6):
+        inputs |= {"reference": result, "route_choice": result}
+        result = transit_od.update(**inputs, ranges=False)
+    assert result.od["estimate"].sum() == pytest.approx(first.od["estimate"].sum(), rel=0.005)

@@ -12,7 +12,7 @@ from transit_od.assignment import loading
 from transit_od.assignment.bush import Bush, grow, new_bush
 from transit_od.assignment.graph import Adjacency, RoutingGraph, adjacency, check_graph
 from transit_od.assignment.labels import Labels, new_labels, settle
-from transit_od.assignment.lanes import LANES
+from transit_od.assignment.simd import LANES
 from transit_od.assignment.strategies import Bushes, Strategies, joined
 from transit_od.assignment.sweep import Sweep, plan_sweep
 from transit_od.compiled import kernel

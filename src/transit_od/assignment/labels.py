@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from transit_od.arrays import Floats, Ints
-from transit_od.assignment.lanes import any_less, get, if_less, least, new_rows, put, spread
+from transit_od.assignment.simd import any_less, get, if_less, least, new_rows, put, spread
 from transit_od.assignment.sweep import Sweep
 from transit_od.compiled import kernel
 

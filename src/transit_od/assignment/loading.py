@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transit_od.arrays import Floats, Ints
-from transit_od.compiled import highest_bit, kernel
+from transit_od.assignment.simd import highest_bit
+from transit_od.compiled import kernel
 
 
 class Bushes(NamedTuple):

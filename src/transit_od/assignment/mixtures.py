@@ -21,9 +21,9 @@ from transit_od.assignment.assign import _prepare, _Search
 from transit_od.assignment.bush import Bush, grow, new_bush
 from transit_od.assignment.graph import Adjacency, RoutingGraph, adjacency
 from transit_od.assignment.labels import Labels, new_labels, settle
-from transit_od.assignment.lanes import LANES
 from transit_od.assignment.loading import Bushes
 from transit_od.assignment.proportions import DETOUR_WEIGHT
+from transit_od.assignment.simd import LANES
 from transit_od.assignment.sweep import LEAST_COST
 from transit_od.compiled import kernel
 from transit_od.parallel import in_order

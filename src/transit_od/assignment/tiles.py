@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transit_od.arrays import Floats, Ints
-from transit_od.assignment.lanes import LANES, new_rows
 from transit_od.assignment.loading import Bushes, Origins
+from transit_od.assignment.simd import LANES, new_rows
 from transit_od.compiled import kernel
 
 ARCS_A_TILE = 50_000

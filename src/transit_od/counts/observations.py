@@ -53,7 +53,7 @@ def observe(
         observed=sums["count"].to_numpy(float),
         names=("group " + rows["group"]).fillna(names)[~observation.duplicated()].tolist(),
         tolerance=sums["tolerance_passengers"].to_numpy(float),
-        doubt=(sums["weighted"] / sums["weight"]).to_numpy(float),
+        variance_factor=(sums["weighted"] / sums["weight"]).to_numpy(float),
     )
     return table.assign(observation=observation.reindex(table.index, fill_value=-1)), counts
 

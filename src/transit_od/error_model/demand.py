@@ -1,6 +1,6 @@
 """The ways in which the old matrix differs from today's, and random draws of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import NamedTuple
@@ -28,7 +28,7 @@ class Cells:
     pair
         The cell's number among those of the problem, or -1 if it was carried over.
     prior
-        Where the fit started, times growth.
+        Where the fit starts.
     frozen
         Cells that the user vouches for.
     guess
@@ -63,6 +63,11 @@ class Cells:
         """The row of each cell of the problem."""
         modelled = np.flatnonzero(self.pair >= 0)
         return modelled[np.argsort(self.pair[modelled])]
+
+    def grown(self, growth: float) -> "Cells":
+        """Return the cells at today's level of demand."""
+        prior = self.prior * np.where(self.frozen, 1.0, growth)
+        return replace(self, prior=prior, sample_weight=self.sample_weight * growth)
 
     def sums(self, values: Floats) -> Floats:
         """Add a value up by origin (first row) and by destination (second row)."""

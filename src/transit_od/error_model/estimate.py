@@ -154,7 +154,7 @@ def estimate_errors(
     joint = sizes.get("routes", 0.0) + sizes.get("jumps", 0.0)
     scale = min(joint, max(misfit.sizes["routes"], PARAMETERS.joint_route_share * joint))
     # Scatter that the counts would have shown, and did not, is a real imbalance and no chance.
-    scatter = min(demand.measure_scatter(_grown(cells, found)), max(2 * typical, 1.0))
+    scatter = min(demand.measure_scatter(cells.grown(found)), max(2 * typical, 1.0))
     change = float(np.sqrt(sizes.get("change", PARAMETERS.usual_change**2)))
     # Errors in which stops a zone's riders use pass for change. What is beyond the usual is theirs.
     excess = 1.0 if problem.cell is None else max(change / PARAMETERS.usual_change, 1.0)
@@ -274,11 +274,11 @@ def _together(
     )
     # No other count repeats a gate's, so its noise could not be told from a real change.
     noises = {
-        f"noise {name} {power}": size**power * problem.counts.doubt * (kind == name)
+        f"noise {name} {power}": size**power * problem.counts.variance_factor * (kind == name)
         for name in sorted(set(kind[used]) - set(GATES))
         for power in (1, 2)
     }
-    cells = _grown(cells, growth)
+    cells = cells.grown(growth)
     free = cells.prior * ~cells.frozen
     changes = {
         "change": demand.change(cells, free, 1.0 * (cells.guess == 0)),
@@ -332,7 +332,3 @@ def _together(
         )
 
     return sizes, noise, levels
-
-
-def _grown(cells: Cells, growth: float) -> Cells:
-    return replace(cells, prior=cells.prior * np.where(cells.frozen, 1.0, growth))

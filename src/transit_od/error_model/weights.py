@@ -53,7 +53,7 @@ def weigh_counts(
         return Trust(model.variance, price), []
 
     variance = errors.noise / errors.rider + PARAMETERS.unshared_route_error * unsure
-    variance += PARAMETERS.least_variance * size * counts.doubt
+    variance += PARAMETERS.least_variance * size * counts.variance_factor
     sure = _by_route(route, context["assignment_variance"].to_numpy()) == 0
     model = replace(model, variance=variance, route_price=price)
     fitted = _plausible_counts(model, 1.0 * sure, options, threads)

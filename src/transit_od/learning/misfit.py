@@ -58,7 +58,9 @@ class Misfit:
     def size(self, modelled: Floats) -> float:
         """Return the mean absolute difference between the roots of real and modelled counts."""
         miss = np.sqrt(self.grown(modelled) * modelled) - np.sqrt(self.counts.observed)
-        return float(np.average(abs(miss), weights=self.counts.doubt**-0.5)) + LEAST_MISFIT
+        return (
+            float(np.average(abs(miss), weights=self.counts.variance_factor**-0.5)) + LEAST_MISFIT
+        )
 
     def cost(self, modelled: Floats) -> float:
         """Return minus the log-likelihood."""
@@ -68,7 +70,7 @@ class Misfit:
         """Return residuals and weights whose weighted least squares resembles the cost nearby."""
         grown, observed = self.grown(modelled) * modelled, self.counts.observed
         scale, size = np.sqrt(grown) + np.sqrt(observed) + 1, self.size(modelled)
-        share = self.counts.doubt**-0.5 / (self.counts.doubt**-0.5).sum()
+        share = self.counts.variance_factor**-0.5 / (self.counts.variance_factor**-0.5).sum()
         residual = observed - grown
         weight = self.evidence * share / (scale**2 * size * np.maximum(abs(residual) / scale, size))
         return residual, weight

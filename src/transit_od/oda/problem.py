@@ -33,7 +33,7 @@ class Counts:
         How a message names each count.
     tolerance
         The count's own band in passengers, or NaN.
-    doubt
+    variance_factor
         Variance relative to a full count of that size: 1, or more where few trips were counted.
     """
 
@@ -41,7 +41,7 @@ class Counts:
     observed: Floats
     names: Sequence[str]
     tolerance: Floats
-    doubt: Floats
+    variance_factor: Floats
 
     @classmethod
     def on_edges(
@@ -60,7 +60,11 @@ class Counts:
         rows = np.flatnonzero(keep)
         names = [self.names[row] for row in rows.tolist()]
         return Counts(
-            self.matrix[rows], self.observed[rows], names, self.tolerance[rows], self.doubt[rows]
+            self.matrix[rows],
+            self.observed[rows],
+            names,
+            self.tolerance[rows],
+            self.variance_factor[rows],
         )
 
     def over(self, edge_count: int) -> Counts:
@@ -132,7 +136,7 @@ class Problem:
 
     def by_cell(self, values: Floats) -> Floats:
         """Add up a value of the pairs over each cell."""
-        return values if self.cell is None else np.bincount(self.cell, values)
+        return values if self.cell is None else np.bincount(self.cell, values).astype(float)
 
     def spread(self, trips: Floats) -> Floats:
         """Share some trips of each cell among its pairs."""

@@ -32,7 +32,7 @@ class Trust:
 
 def count_scale(problem: Problem) -> Floats:
     """Return each count's variance at a factor of 1."""
-    return np.maximum(problem.counts.observed, 1.0) * problem.counts.doubt
+    return np.maximum(problem.counts.observed, 1.0) * problem.counts.variance_factor
 
 
 def build_model(problem: Problem, options: ModelOptions, trust: Trust | None = None) -> Model:

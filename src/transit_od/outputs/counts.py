@@ -50,7 +50,7 @@ class Observations:
             np.concatenate([ours.observed, theirs.observed]),
             [*ours.names, *theirs.names],
             np.concatenate([ours.tolerance, theirs.tolerance]),
-            np.concatenate([ours.doubt, theirs.doubt]),
+            np.concatenate([ours.variance_factor, theirs.variance_factor]),
         )
         table = pd.concat([self.table, later], ignore_index=True)
         return Observations(table, counts, np.concatenate([self.roles, other.roles]))

@@ -148,7 +148,7 @@ def weigh(
         "sources": errors.sources.round({"level": 3}).to_dict("records"),
         "set_aside": [fault for fault in faults if fault["cause"] != "unexplained"],
     }
-    known = replace(known, prior=known.prior * np.where(known.frozen, 1.0, float(options.growth)))
+    known = known.grown(float(options.growth))
     found_of = (chosen, {"count_errors": figures}) if trust else ({}, {})
     return Weighed(
         problem, observations, options, errors, trust, known, places, *found_of, faults, broken

@@ -114,10 +114,10 @@ def of_the_windows_journeys(
     if (observed == counts.observed).all():
         return observations
     _report(kind[fitted], counts.observed[fitted], observed[fitted], timed[fitted], notes)
-    doubt = counts.doubt + (_MOVED_ERROR * (observed - counts.observed)) ** 2 / np.maximum(
-        observed, 1
-    )
-    return replace(observations, counts=replace(counts, observed=observed, doubt=doubt))
+    factor = counts.variance_factor + (
+        _MOVED_ERROR * (observed - counts.observed)
+    ) ** 2 / np.maximum(observed, 1)
+    return replace(observations, counts=replace(counts, observed=observed, variance_factor=factor))
 
 
 def _levels_to_compare(

@@ -32,10 +32,9 @@ def with_uncertainty(
     if model is None or errors is None or cells is None or not settings.output.ranges:
         return findings
     tables: Mapping[str, Any] = findings.tables
-    seed, threads, growth = settings.model.seed, settings.threads, float(weighed.options.growth)
+    seed, threads = settings.model.seed, settings.threads
     with timed("uncertainty", "Working out the ranges"):
         od = tables["od"].copy(deep=False)
-        cells = replace(cells, sample_weight=cells.sample_weight * growth)
         answer = od["estimate"].to_numpy(float), fit.demand, fit.edge_flow
         ranges = find_ranges(model, cells, errors, *answer, seed=seed, threads=threads)
         for name, values in ("high", ranges.cells.high), ("low", ranges.cells.low):

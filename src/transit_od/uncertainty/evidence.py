@@ -6,10 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from transit_od.arrays import Floats, ratio
+from transit_od.assignment.simd import BLOCK_LANES, new_block
 from transit_od.error_model.demand import Cells
 from transit_od.oda.decomposition.solver import shared_routes
 from transit_od.oda.problem import Model, ceil, floor
-from transit_od.uncertainty.passes import LANES, Passes, SharedPasses, block
+from transit_od.uncertainty.passes import Passes, SharedPasses
 from transit_od.uncertainty.refit import Refit
 
 HELD_FROM = 0.05
@@ -75,8 +76,8 @@ def weigh_evidence(
         trust + noise / max(moved_a_count, 1.0),
     )
     if held:
-        moves = block(len(cells))
-        refit.move(moves, refit.solve(np.tile(misfit[:, None], LANES)))
+        moves = new_block(len(cells))
+        refit.move(moves, refit.solve(np.tile(misfit[:, None], BLOCK_LANES)))
         centre = np.maximum(centre + moves[:, 0], centre / 10)
     return Evidence(refit, centre, trust, noise)
 

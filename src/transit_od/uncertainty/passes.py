@@ -3,30 +3,19 @@
 from functools import reduce
 from itertools import pairwise
 from operator import iadd
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic
 from scipy.sparse import csr_array
 
 from transit_od.arrays import Bools, Floats, Ints
 from transit_od.assignment.loading import Bushes, Origins
+from transit_od.assignment.simd import BLOCK_LANES, add_row, new_block
 from transit_od.assignment.strategies import Strategies
 from transit_od.compiled import kernel
 from transit_od.parallel import in_order
 
-LANES = 16
-"""The columns of every block. In single precision, a row is one line of the processor's cache."""
 WORK_A_PART, MOST_PARTS = 400_000, 4
-
-
-def block(rows: int) -> Floats:
-    """Return a block of zeros."""
-    spare = np.zeros((rows + 1) * LANES, np.float32)
-    first = -spare.ctypes.data % (LANES * spare.itemsize) // spare.itemsize
-    return spare[first : first + rows * LANES].reshape(rows, LANES)
 
 
 class Arcs(NamedTuple):
@@ -59,7 +48,7 @@ class Passes:
 
     def load(self, cells: Floats) -> Floats:
         """Return the flow of each column's trips on each edge."""
-        return self._sweep(block(0), cells, np.zeros(0, np.float32), self.edge_count)
+        return self._sweep(new_block(0), cells, np.zeros(0, np.float32), self.edge_count)
 
     def add_skim(self, cells: Floats, rewards: Floats, weight: Floats) -> None:
         """Add to each cell its weight times its expected sum of the edges' rewards."""
@@ -67,15 +56,15 @@ class Passes:
 
     def load_skim(self, rewards: Floats, weight: Floats) -> Floats:
         """Return the flows of what ``add_skim`` would add, without holding it."""
-        return self._sweep(rewards, block(0), weight, self.edge_count)
+        return self._sweep(rewards, new_block(0), weight, self.edge_count)
 
     def share_errors(self, rng: np.random.Generator) -> Floats:
         """Return the flows of random errors in how the cells are shared among their pairs."""
-        return block(self.edge_count)
+        return new_block(self.edge_count)
 
     def _sweep(self, rewards: Floats, cells: Floats, weight: Floats, edges: int) -> Floats:
         def sweep_part(part: tuple[int, int]) -> Floats:
-            flow, (ahead, riders) = block(edges), map(block, [self.routes.largest[0]] * 2)
+            flow, (ahead, riders) = new_block(edges), map(new_block, [self.routes.largest[0]] * 2)
             _sweep(self.arcs, self.origins, *part, rewards, weight, cells, flow, ahead, riders)
             return flow
 
@@ -108,12 +97,12 @@ class SharedPasses(Passes):
 
     def share_errors(self, rng: np.random.Generator) -> Floats:
         errors = np.sqrt(self.freedom)[:, None] * rng.choice(
-            np.float32([-1, 1]), (len(self.freedom), LANES)
+            np.array([-1, 1], np.float32), (len(self.freedom), BLOCK_LANES)
         )
         return super().load(errors - self.shares @ ((self.shares > 0).T @ errors))
 
     def _skim(self, rewards: Floats) -> Floats:
-        pairs = block(len(self.freedom))
+        pairs = new_block(len(self.freedom))
         super().add_skim(pairs, rewards, np.ones(len(pairs), np.float32))
         return pairs
 
@@ -139,31 +128,6 @@ def _list_arcs(bushes: Bushes, origins: Origins, reached: Bools, out: Arcs) -> N
         out.start[bush + 1] = used
 
 
-def _add_row(_typing_context: Any, into: Any, row: Any, factor: Any, of: Any, other: Any) -> Any:
-    """Do ``into[row] += factor * of[other]`` on whole rows, which Numba would not vectorise."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        vector = ir.VectorType(ir.FloatType(), LANES)
-
-        def address(k: int) -> Any:
-            data = context.make_array(signature.args[k])(context, builder, arguments[k]).data
-            rows = builder.bitcast(data, vector.as_pointer())
-            return builder.gep(rows, [arguments[k + 1]])
-
-        factors = ir.Constant(vector, None)
-        for lane in range(LANES):
-            factors = builder.insert_element(factors, arguments[2], ir.IntType(32)(lane))
-        target, added = address(0), builder.fmul(factors, builder.load(address(3), align=4))
-        builder.store(builder.fadd(builder.load(target, align=4), added), target, align=4)
-
-    if into == of == types.float32[:, ::1]:
-        return types.void(into, types.int64, types.float32, of, types.int64), emit
-    return None
-
-
-add_row: Any = intrinsic(_add_row)
-
-
 @kernel
 def _sweep(
     arcs: Arcs,
@@ -182,9 +146,9 @@ def _sweep(
     for bush in range(first, last):
         begin, end = start[bush], start[bush + 1]
         for node in range(tail[begin] + 1 if end > begin else 1):
-            for lane in range(LANES):
+            for lane in range(BLOCK_LANES):
                 ahead[node, lane] = 0.0
-            for lane in range(LANES):
+            for lane in range(BLOCK_LANES):
                 riders[node, lane] = 0.0
         if len(rewards):
             for arc in range(end - 1, begin - 1, -1):

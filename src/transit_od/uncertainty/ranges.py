@@ -9,13 +9,13 @@ from scipy.sparse import csc_array
 from threadpoolctl import threadpool_limits
 
 from transit_od.arrays import Floats, Ints, ratio
+from transit_od.assignment.simd import BLOCK_LANES, new_block
 from transit_od.error_model import demand as sources
 from transit_od.error_model.demand import DEVIATIONS, Cells
 from transit_od.error_model.estimate import ErrorModel
 from transit_od.oda.problem import Model, ceil, floor
 from transit_od.parameters import PARAMETERS
 from transit_od.uncertainty.evidence import Evidence, weigh_evidence
-from transit_od.uncertainty.passes import LANES, block
 from transit_od.uncertainty.refit import Refit
 
 EMPTY = 0.5
@@ -97,7 +97,7 @@ def find_ranges(
         _range(cells.sums(estimate), sums, of_sums, model.integer),
         variance + (evidence.centre - estimate) ** 2,
         left,
-        rounds * LANES,
+        rounds * BLOCK_LANES,
     )
 
 
@@ -120,7 +120,7 @@ def _simulate(
     rounds: int,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Yield each cell's mean squared error as drawn, and the block of errors that the fit left."""
-    errors = block(len(cells))
+    errors = new_block(len(cells))
     for _ in range(rounds):
         source.draw(cells, rng, errors)
         drawn = _mean_square(errors)
@@ -154,7 +154,7 @@ def _summarise(
 
 
 def _mean_square(errors: Floats) -> Floats:
-    return np.einsum("ij,ij->i", errors, errors) / LANES
+    return np.einsum("ij,ij->i", errors, errors) / BLOCK_LANES
 
 
 def _range(estimate: Floats, centre: Floats, variance: Floats, whole: bool) -> Range:

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
 from transit_od.arrays import Floats, ratio
+from transit_od.assignment.simd import BLOCK_LANES, new_block
 from transit_od.oda.decomposition.curvature import count_preconditioner
 from transit_od.oda.problem import Problem
-from transit_od.uncertainty.passes import LANES, Passes, block
+from transit_od.uncertainty.passes import Passes
 
 LEAST_VARIANCE = 1e-3
 """Of a count, for each rider. Single precision cannot tell counts that are more exact apart."""
@@ -38,7 +39,7 @@ class Refit:
         self.variance = np.maximum(variance, LEAST_VARIANCE * np.maximum(self.matrix @ flow, 1.0))
         size, affordable = len(variance), max(WORK // passes.work, FEWEST_STEPS)
         self.solve: Callable[[Floats], Floats]
-        if size <= min(2 * affordable * LANES, MOST_FACTORED):
+        if size <= min(2 * affordable * BLOCK_LANES, MOST_FACTORED):
             self.steps, self.solve = 0, self._factored()
         else:
             self.steps = min(affordable, MOST_STEPS)
@@ -54,7 +55,7 @@ class Refit:
         They are errors of the counts with some ``variance``, and of the shares, whose variance is
         ``scale`` times their freedom.
         """
-        own = np.sqrt(variance)[:, None] * rng.choice([-1.0, 1.0], (len(variance), LANES))
+        own = np.sqrt(variance)[:, None] * rng.choice([-1.0, 1.0], (len(variance), BLOCK_LANES))
         return own + np.sqrt(scale) * (self.matrix @ self.passes.share_errors(rng))
 
     def move(self, cells: Floats, multipliers: Floats) -> None:
@@ -62,7 +63,7 @@ class Refit:
         self.passes.add_skim(cells, self._rewards(multipliers), self.freedom)
 
     def _rewards(self, multipliers: Floats) -> Floats:
-        rewards = block(self.passes.edge_count)
+        rewards = new_block(self.passes.edge_count)
         rewards[:] = self.matrix.T @ multipliers.astype(np.float32)
         return rewards
 
@@ -74,7 +75,9 @@ class Refit:
         size = len(self.variance)
         if not size:
             return np.zeros_like
-        columns = [self._times(np.eye(size, LANES, -first)) for first in range(0, size, LANES)]
+        columns = [
+            self._times(np.eye(size, BLOCK_LANES, -first)) for first in range(0, size, BLOCK_LANES)
+        ]
         return partial(lu_solve, lu_factor(np.hstack(columns)[:, :size]), check_finite=False)
 
     def _iterate(self, guess: Callable[[Floats], Floats], misfit: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The dual with (5, 6): each pair has pushes of its own, on the arcs where it reaches its cap."""
+"""The dual with (5, 6): each pair has multipliers of its own, where it reaches its cap."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -6,29 +6,36 @@ from typing import NamedTuple
 import numpy as np
 
 from transit_od.arrays import Floats, Ints
-from transit_od.assignment.lanes import LANES, any_less, get, new_rows, put, spread, total
 from transit_od.assignment.loading import Bushes, Traced
+from transit_od.assignment.simd import LANES, any_less, get, new_rows, put, spread, total
 from transit_od.assignment.strategies import PAIRS_A_BLOCK, Strategies
 from transit_od.compiled import kernel, signed
+from transit_od.oda.decomposition.cap_multipliers import (
+    NOISE,
+    Bush,
+    Group,
+    begin,
+    new_group,
+    settle,
+)
 from transit_od.oda.decomposition.choice import FREE, Cells, choose_demand
 from transit_od.oda.decomposition.dual import LEAST_WORK, Dual, Rerouted, Response
-from transit_od.oda.decomposition.pushes import NOISE, Bush, Group, begin, new_group, settle
 from transit_od.oda.problem import Model
 from transit_od.parallel import in_order
 
 ENTRIES_A_BLOCK = 4_000_000
 """A block's pairs could have no more entries than this, if each used a whole bush."""
 FIRST_TOLERANCE, TIGHTENING = 0.3, 0.985
-"""By what share of ε pushes may miss their bands at first, and its fall with each evaluation."""
+"""By what share of ε pairs may miss their bands at first, and its fall with each evaluation."""
 LIMIT, WORTH, DEMAND = range(3)
 
 
-class Pushes(NamedTuple):
-    """Pair k of a block has the pushes ``start[k]:start[k + 1]``, on these arcs of its bush."""
+class CapMultipliers(NamedTuple):
+    """Pair k of a block has the multipliers ``start[k]:start[k + 1]``, on these arcs."""
 
     start: Ints
     arc: Ints
-    push: Floats
+    multiplier: Floats
 
 
 class _Pass(NamedTuple):
@@ -62,7 +69,7 @@ def _new_memory(nodes: int, arcs: int) -> _Memory:
 class CappedDual(Dual):
     """The dual in the counts' multipliers, in which each pair finds its best routes within ε.
 
-    Pushes start from those of the response ``near``, and get more exact as the gap closes. Where
+    Cap multipliers start from those of the response ``near``, and sharpen as the gap closes. Where
     they fall short, enough riders keep the old proportions to hold the pair within ε. So every
     response keeps within ε, and gives a bound.
     """
@@ -97,21 +104,21 @@ class CappedDual(Dual):
                 [_room(last - first, 0) for first, last in self.blocks],
             )
         else:
-            trips, given = near.demand[self.order], near.pushes
+            trips, given = near.demand[self.order], near.cap_multipliers
             gap = near.slack / max(near.slack - near.value, near.slack, 1e-9)
             self.tolerance = max(min(TIGHTENING * self.tolerance, 2 * gap), 1e-10)
         # A pair's error counts by its riders.
         tolerance = self.tolerance * (trips.mean() + 1e-9) / (trips + 1e-9)
-        edge_flow, pushes, forgone = self._travel(self._pass(y, self.tau, tolerance), given)
+        edge_flow, multipliers, forgone = self._travel(self._pass(y, self.tau, tolerance), given)
         at = self.response(y, edge_flow)
-        return at._replace(slack=at.slack + forgone, pushes=pushes)
+        return at._replace(slack=at.slack + forgone, cap_multipliers=multipliers)
 
     def sharpen(self) -> bool:
         self.tolerance /= 10
         return self.tolerance > NOISE
 
     def best_gain(self, at: Response) -> Floats:
-        self._travel(self._pass(at.x, FREE), at.pushes)
+        self._travel(self._pass(at.x, FREE), at.cap_multipliers)
         return self.cells.worth[self.place]
 
     def rerouted(self, at: Response) -> Rerouted:
@@ -121,7 +128,7 @@ class CappedDual(Dual):
             first, last = self.blocks[block]
             start, room = np.zeros(last - first + 1, np.int64), (last - first) * arcs + 1
             out = Traced(start, np.empty(room, np.uint32), *np.empty((2, room)))
-            _trace(shared, first, at.pushes[block], _new_memory(nodes, arcs), out)
+            _trace(shared, first, at.cap_multipliers[block], _new_memory(nodes, arcs), out)
             used = slice(start[-1])
             return self.order[first:last], Traced(
                 start, out.arc[used], out.old[used], out.new[used]
@@ -131,33 +138,39 @@ class CappedDual(Dual):
         return Rerouted(routes, False, lambda: in_order(trace, blocks, routes.threads))
 
     def _pass(self, y: Floats, tau: float, tolerance: Floats | None = None) -> _Pass:
-        """Return the terms of a pass, which without a tolerance leaves the pushes as they are."""
+        """Return the terms of a pass, which without a tolerance keeps the multipliers."""
         within = np.full(len(self.order), np.inf) if tolerance is None else tolerance
         pairs = self.bush, self.origin, within, self.cells
         return _Pass(self.routes.bushes, self.width, self.reward(y), tau, *pairs)
 
-    def _travel(self, shared: _Pass, given: list[Pushes]) -> tuple[Floats, list[Pushes], float]:
-        """Fill in the cells. Return the flows, the new pushes, and the gain that riders forgo."""
+    def _travel(
+        self, shared: _Pass, given: list[CapMultipliers]
+    ) -> tuple[Floats, list[CapMultipliers], float]:
+        """Fill in the cells. Return the flows, the new multipliers, and the gain forgone."""
         nodes, arcs = self.routes.largest
 
-        def travel(block: int) -> tuple[Floats, Pushes, tuple[float, float]]:
+        def travel(block: int) -> tuple[Floats, CapMultipliers, tuple[float, float]]:
             first, last = self.blocks[block]
             found, flow = _room(last - first, arcs), np.zeros(len(shared.reward))
             sums = _travel(shared, first, given[block], _new_memory(nodes, arcs), found, flow)
             used = slice(found.start[-1])
-            return flow, Pushes(found.start, found.arc[used].copy(), found.push[used].copy()), sums
+            return (
+                flow,
+                CapMultipliers(found.start, found.arc[used].copy(), found.multiplier[used].copy()),
+                sums,
+            )
 
-        edge_flow, pushes, totals = np.zeros(len(shared.reward)), [], np.zeros(2)
+        edge_flow, multipliers, totals = np.zeros(len(shared.reward)), [], np.zeros(2)
         for flow, found, sums in in_order(travel, range(len(given)), self.routes.threads):
             edge_flow += flow
-            pushes.append(found)
+            multipliers.append(found)
             totals += sums
         self.work += LEAST_WORK + totals[1]
-        return edge_flow, pushes, float(totals[0])
+        return edge_flow, multipliers, float(totals[0])
 
 
-def _room(pairs: int, each: int) -> Pushes:
-    return Pushes(
+def _room(pairs: int, each: int) -> CapMultipliers:
+    return CapMultipliers(
         np.zeros(pairs + 1, np.int64),
         np.empty(pairs * each + 1, np.uint32),
         np.empty(pairs * each + 1),
@@ -189,7 +202,7 @@ def _place_in_tree(bushes: Bushes, place: Ints, scratch: Ints) -> None:
 
 @kernel
 def _settle_next(
-    shared: _Pass, first: int, done: int, given: Pushes, memory: _Memory
+    shared: _Pass, first: int, done: int, given: CapMultipliers, memory: _Memory
 ) -> tuple[Bush, int, int, int, float]:
     """Settle the next pairs of a block that share a bush, and fill in ``memory.lanes``.
 
@@ -214,7 +227,7 @@ def _settle_next(
     for lane in range(count):
         memory.lanes[LIMIT, lane] = shared.tolerance[first + done + lane]
         for k in range(given.start[done + lane], given.start[done + lane + 1]):
-            group.push[given.arc[k], lane] = given.push[k]
+            group.multiplier[given.arc[k], lane] = given.multiplier[k]
     limit, worth, share, steps = settle(bush, nodes, shared.tau, get(memory.lanes, LIMIT), group)
     arcs, old_worth = 0, spread(0.0)
     for node in group.nodes[:nodes]:
@@ -231,7 +244,12 @@ def _settle_next(
 
 @kernel
 def _travel(
-    shared: _Pass, first: int, given: Pushes, memory: _Memory, found: Pushes, flow: Floats
+    shared: _Pass,
+    first: int,
+    given: CapMultipliers,
+    memory: _Memory,
+    found: CapMultipliers,
+    flow: Floats,
 ) -> tuple[float, float]:
     group, lanes = memory.group, memory.lanes
     done, used, forgone, work = signed(0), 0, 0.0, 0.0
@@ -243,22 +261,22 @@ def _travel(
                 shared.cells, first + done + lane, lanes[LIMIT, lane]
             )
             forgone += lanes[DEMAND, lane] * (lanes[LIMIT, lane] - lanes[WORTH, lane])
-        pushed = 0
+        capped = 0
         for arc in memory.arcs[:arcs]:
             flow[shared.bushes.edge[base + arc]] += total(get(group.new, arc) * get(lanes, DEMAND))
-            memory.arcs[pushed] = arc
-            pushed += signed(any_less(0.0, get(group.push, arc) * get(group.push, arc)))
+            memory.arcs[capped] = arc
+            capped += signed(any_less(0.0, get(group.multiplier, arc) * get(group.multiplier, arc)))
         for lane in range(count):
-            for arc in memory.arcs[:pushed]:
-                found.arc[used], found.push[used] = arc, group.push[arc, lane]
-                used += signed(group.push[arc, lane] != 0)
+            for arc in memory.arcs[:capped]:
+                found.arc[used], found.multiplier[used] = arc, group.multiplier[arc, lane]
+                used += signed(group.multiplier[arc, lane] != 0)
             found.start[done + lane + 1] = used
         done, work = done + count, work + swept
     return forgone, work
 
 
 @kernel
-def _trace(shared: _Pass, first: int, given: Pushes, memory: _Memory, out: Traced) -> None:
+def _trace(shared: _Pass, first: int, given: CapMultipliers, memory: _Memory, out: Traced) -> None:
     done, used = signed(0), 0
     while done < len(given.start) - 1:
         _, base, count, arcs, _ = _settle_next(shared, first, done, given, memory)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transit_od.arrays import Floats, Ints
-from transit_od.assignment.lanes import Lanes, any_less, exp, get, if_less, log, most, put, spread
+from transit_od.assignment.simd import Lanes, any_less, exp, get, if_less, log, most, put, spread
 from transit_od.compiled import kernel
 from transit_od.oda.problem import Model
 

@@ -33,7 +33,7 @@ class Response(NamedTuple):
 
     ``worth`` is each pair's reward less its route cost, per rider. ``slack`` is how much the
     answer costs beyond the bound, and ``strain`` how far it is from meeting the constraints, in
-    units of what is allowed. ``pushes`` are the multipliers of (5, 6), if there are any.
+    units of what is allowed. ``cap_multipliers`` are those of (5, 6), if there are any.
     """
 
     x: Floats
@@ -44,7 +44,7 @@ class Response(NamedTuple):
     worth: Floats
     slack: float
     strain: float
-    pushes: Any = None
+    cap_multipliers: Any = None
 
     def within(self, gap: float) -> bool:
         return self.strain <= 1 and self.slack <= gap * (self.slack - self.value) + 1e-9
@@ -157,7 +157,7 @@ class Dual:
                 if steps in self.refresh_steps or done(at, steps) or not limits.seconds_left:
                     break
             else:
-                # No step in the counts' multipliers helps, but one in the pushes may.
+                # No step in the counts' multipliers helps, but one in the caps' may.
                 sharper = self.sharpen()
                 again = evaluate(at.x)
                 if again.slack >= at.slack and not sharper:

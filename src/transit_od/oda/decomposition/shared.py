@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from transit_od.arrays import Floats, typed
-from transit_od.assignment.lanes import gather, get, most, new_rows, put, scatter, spread
+from transit_od.assignment.simd import gather, get, most, new_rows, put, scatter, spread
 from transit_od.assignment.strategies import Strategies
 from transit_od.assignment.tiles import DESTINATION, NOWHERE, Tile
 from transit_od.compiled import kernel

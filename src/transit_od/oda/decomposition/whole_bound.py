@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from transit_od.arrays import Floats
-from transit_od.assignment.lanes import LANES, Lanes, get, log, most, new_rows, put, spread
 from transit_od.assignment.loading import Bushes, Origins
+from transit_od.assignment.simd import LANES, Lanes, get, log, most, new_rows, put, spread
 from transit_od.compiled import kernel, signed
 from transit_od.oda.decomposition.choice import Cells, choose_demand, gain_at
 from transit_od.oda.decomposition.dual import Dual, Response

@@ -234,7 +234,7 @@ def _part(model: Model, reduction: Reduction, pairs: Ints, rows: Ints, positions
         whole.observed[rows],
         [whole.names[row] for row in rows],
         whole.tolerance[rows],
-        whole.doubt[rows],
+        whole.variance_factor[rows],
     )
     ends = tail[start[:-1]], head[start[1:] - 1]
     small = replace(

@@ -1,7 +1,7 @@
 """One pair's route choice within ε, for ``LANES`` pairs of one bush at a time.
 
-A proportion that would leave its band gets a **push**: a reward on that arc for that pair alone,
-which is the multiplier of (5) if positive and of (6) if negative. Whatever the pushes, the worth
+A proportion that would leave its band gets a **cap multiplier**: a reward on that arc for that pair
+alone, which is that of (5) if positive and of (6) if negative. Whatever they are, the worth
 that they give is no less than the best within ε, so the dual's bound holds before they are right.
 """
 
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from transit_od.arrays import Bools, Floats, Ints
-from transit_od.assignment.lanes import (
+from transit_od.assignment.simd import (
     Lanes,
     any_less,
     get,
@@ -28,7 +28,7 @@ NOISE = 1e-7
 """A proportion that is out of its band by no more than this is in it."""
 MOST_STEPS = 10
 LEAK = 0.05
-"""A proportion answers a push more than p·(1 − p) says, since detours open: by about so much."""
+"""A proportion answers a multiplier more than p·(1 − p) says, as detours open: by so much."""
 
 
 class Bush(NamedTuple):
@@ -46,7 +46,7 @@ class Group(NamedTuple):
 
     By node: the ``nodes`` that the pairs can reach, tails first; ``source``, which is 1 at a
     pair's origin; the worth ``ahead``; and the ``riders`` there. By arc: the ``old`` and ``new``
-    proportions, the ``split``, the ``push`` and its last ``step``.
+    proportions, the ``split``, the ``multiplier`` and its last ``step``.
     """
 
     nodes: Ints
@@ -58,7 +58,7 @@ class Group(NamedTuple):
     old: Floats
     new: Floats
     split: Floats
-    push: Floats
+    multiplier: Floats
     step: Floats
 
 
@@ -69,8 +69,8 @@ def new_group(nodes: int, arcs: int) -> Group:
 
 @kernel
 def begin(bush: Bush, origins: Ints, group: Group) -> int:
-    """Find the pairs' nodes and old proportions, with no push yet; return the number of nodes."""
-    nodes, reached, source, _, riders, _, old, _, _, push, step = group
+    """Find the pairs' nodes and old proportions, with no multiplier yet; count the nodes."""
+    nodes, reached, source, _, riders, _, old, _, _, multiplier, step = group
     size, highest = 0, 0
     for origin in origins:
         reached[origin], highest = True, max(highest, signed(origin))
@@ -89,20 +89,22 @@ def begin(bush: Bush, origins: Ints, group: Group) -> int:
         for arc in range(bush.arc_start[at], bush.arc_start[at + 1]):
             moving = put(old, arc, here * max(bush.weight[arc], 0.0))
             put(riders, bush.head[arc], get(riders, bush.head[arc]) + moving)
-            put(push, arc, put(step, arc, 0.0))
+            put(multiplier, arc, put(step, arc, 0.0))
     return size
 
 
 @kernel
 def _choose(bush: Bush, nodes: Ints, tau: float, group: Group) -> Lanes:
-    """Find the splits under the pushes, and return what they are worth, pushes included."""
-    ahead, gain, split, push = group.ahead, group.gain, group.split, group.push
+    """Find the splits under the multipliers, and return their worth, multipliers included."""
+    ahead, gain, split, multiplier = group.ahead, group.gain, group.split, group.multiplier
     worth = spread(0.0)
     for k in range(len(nodes) - 1, -1, -1):
         node, top = nodes[np.uint32(k)], spread(-np.inf)
         first, last = signed(bush.arc_start[node]), signed(bush.arc_start[node + 1])
         for arc in range(first, last):
-            here = get(push, arc) + get(bush.reward, arc) + get(ahead, bush.head[np.uint32(arc)])
+            here = (
+                get(multiplier, arc) + get(bush.reward, arc) + get(ahead, bush.head[np.uint32(arc)])
+            )
             top = most(top, put(gain, arc - first, here))
         if last - first > 1:
             top = choose_splits(gain, bush.weight, first, last, top, tau, split)
@@ -116,10 +118,10 @@ def _choose(bush: Bush, nodes: Ints, tau: float, group: Group) -> Lanes:
 def _follow(bush: Bush, nodes: Ints, group: Group) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """Find the new proportions.
 
-    Return what the pushes earn at the edges of their bands; the largest miss of a pushed edge
+    Return what the multipliers earn at the edges of their bands; the largest miss of a capped edge
     or a band, and the largest move, both over ε; and the worth's slope along the last step.
     """
-    _, _, source, _, riders, _, old, new, split, push, step = group
+    _, _, source, _, riders, _, old, new, split, multiplier, step = group
     owed = miss = move = slope = earned = spread(0.0)
     for node in nodes:
         here = get(riders, node) + get(source, node)
@@ -127,48 +129,48 @@ def _follow(bush: Bush, nodes: Ints, group: Group) -> tuple[Lanes, Lanes, Lanes,
         for arc in range(bush.arc_start[node], bush.arc_start[node + 1]):
             moving = put(new, arc, here * get(split, arc))
             put(riders, bush.head[arc], get(riders, bush.head[arc]) + moving)
-            width, pushed, before = bush.width[arc], get(push, arc), get(old, arc)
+            width, held, before = bush.width[arc], get(multiplier, arc), get(old, arc)
             change, scale = moving - before, 1 / (width + NOISE)
             move = most(move, most(change, 0.0 - change) * scale)
-            side = if_less(pushed, 0.0, width, -width)
+            side = if_less(held, 0.0, width, -width)
             off = change - side
-            miss = most(miss, if_less(0.0, pushed * pushed, most(off, 0.0 - off) * scale, 0.0))
-            owed += pushed * (before + side)
-            earned += pushed * off
+            miss = most(miss, if_less(0.0, held * held, most(off, 0.0 - off) * scale, 0.0))
+            owed += held * (before + side)
+            earned += held * off
             stepped = get(step, arc)
-            slope += stepped * (change - if_less(pushed + pushed - stepped, 0.0, width, -width))
+            slope += stepped * (change - if_less(held + held - stepped, 0.0, width, -width))
     return owed, earned, most(miss, move - 1.0), move, slope
 
 
 @kernel
 def _adjust(bush: Bush, nodes: Ints, tau: float, stride: Lanes, back: Lanes, group: Group) -> Lanes:
-    """Step the pushes, or take ``back`` a share of the last step; return the slope along the step.
+    """Step the multipliers, or take ``back`` a share of the last step; return the step's slope.
 
-    Arcs are taken from the origin on. Each is pushed to its band, and those after it see the
-    proportions as that has left them, so one push serves a whole run of arcs.
+    Arcs are taken from the origin on. Each is moved to its band, and those after it see the
+    proportions as that has left them, so one multiplier serves a whole run of arcs.
     """
-    _, _, source, _, riders, _, old, new, split, push, step = group
+    _, _, source, _, riders, _, old, new, split, multiplier, step = group
     total, slope, price = spread(1.0), spread(0.0), 1 / tau
     for node in nodes:
         here = get(riders, node) + get(source, node)
         put(riders, node, 0.0)
         for arc in range(bush.arc_start[node], bush.arc_start[node + 1]):
             moving, width = here * get(split, arc), bush.width[arc]
-            pushed, before, stepped = get(push, arc), get(old, arc), get(step, arc)
+            held, before, stepped = get(multiplier, arc), get(old, arc), get(step, arc)
             change = moving - before * total
-            moved = pushed * pushed + stepped * stepped
+            moved = held * held + stepped * stepped
             if any_less(0.0, most(most(change, 0.0 - change) - total * width, moved)):
                 now = moving / total
-                side = if_less(0.0, pushed * pushed, 0.0 - pushed, now - before)
+                side = if_less(0.0, held * held, 0.0 - held, now - before)
                 edge = least(most(before + if_less(side, 0.0, -width, width), 0.0), 1.0)
                 wanted = (edge - now) / ((now + edge) * 0.5 - now * edge + LEAK)
-                low = if_less(side, 0.0, 0.0 - pushed, -np.inf)
-                high = if_less(side, 0.0, np.inf, 0.0 - pushed)
+                low = if_less(side, 0.0, 0.0 - held, -np.inf)
+                high = if_less(side, 0.0, np.inf, 0.0 - held)
                 taken = least(most(wanted * stride * price, low), high)
                 tilt = least(most(wanted, low * tau), high * tau)
                 tilted = moving * (2.0 + tilt) / (2.0 - tilt)
                 total, moving = total + (tilted - moving), tilted
-                put(push, arc, pushed + if_less(0.0, back, stepped * (0.0 - back), taken))
+                put(multiplier, arc, held + if_less(0.0, back, stepped * (0.0 - back), taken))
                 put(step, arc, if_less(0.0, back, stepped * (1.0 - back), taken))
                 slope += taken * (get(new, arc) - edge)
             put(riders, bush.head[arc], get(riders, bush.head[arc]) + moving)
@@ -179,7 +181,7 @@ def _adjust(bush: Bush, nodes: Ints, tau: float, stride: Lanes, back: Lanes, gro
 def settle(
     bush: Bush, size: int, tau: float, tolerance: Lanes, group: Group
 ) -> tuple[Lanes, Lanes, Lanes, int]:
-    """Improve the pushes until no band is missed by ``tolerance`` of its ε, or for some steps.
+    """Improve the multipliers until no band is missed by ``tolerance`` of its ε, or for some steps.
 
     Return the most that a pair's riders can be worth within ε; what they are worth on the new
     proportions; the share of them who may take those and keep within ε; and the steps taken.
@@ -187,9 +189,9 @@ def settle(
     nodes, steps = group.nodes[:size], 0
     stride, last_worth, last_slope = spread(1.0), spread(np.inf), spread(0.0)
     while True:
-        pushed_worth = _choose(bush, nodes, tau, group)
+        gross_worth = _choose(bush, nodes, tau, group)
         owed, earned, miss, move, slope = _follow(bush, nodes, group)
-        worth = pushed_worth - owed
+        worth = gross_worth - owed
         if steps == MOST_STEPS or not any_less(tolerance, miss):
             return worth, worth - earned, 1.0 / most(move, 1.0), steps
         # Where the slope along the last step would be zero, as a multiple of that step.

@@ -225,3 +225,52 @@ def log(x: Lanes) -> Lanes:
     low = 2 / 3 + s2 * (2 / 5) + s4 * (2 / 7 + s2 * (2 / 9))
     high = 2 / 11 + s2 * (2 / 13) + s4 * (2 / 15 + s2 * (2 / 17) + s4 * (2 / 19))
     return power * (_LN2 + _LN2_REST) + s * (2.0 + s2 * (low + s4 * s4 * high))
+
+
+BLOCK_LANES = 16
+"""The columns of a block, which holds as many matrices or flows at once."""
+
+
+def new_block(rows: int) -> Floats:
+    """Return rows of zeros in single precision, each on one line of the processor's cache."""
+    spare = np.zeros((rows + 1) * BLOCK_LANES, np.float32)
+    first = -spare.ctypes.data % (BLOCK_LANES * spare.itemsize) // spare.itemsize
+    return spare[first : first + rows * BLOCK_LANES].reshape(rows, BLOCK_LANES)
+
+
+def _add_row(_typing_context: Any, into: Any, row: Any, factor: Any, of: Any, other: Any) -> Any:
+    """Do ``into[row] += factor * of[other]`` on whole rows, which Numba would not vectorise."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        vector = ir.VectorType(ir.FloatType(), BLOCK_LANES)
+
+        def address(k: int) -> Any:
+            data = context.make_array(signature.args[k])(context, builder, arguments[k]).data
+            rows = builder.bitcast(data, vector.as_pointer())
+            return builder.gep(rows, [arguments[k + 1]])
+
+        factors = ir.Constant(vector, None)
+        for lane in range(BLOCK_LANES):
+            factors = builder.insert_element(factors, arguments[2], ir.IntType(32)(lane))
+        target, added = address(0), builder.fmul(factors, builder.load(address(3), align=4))
+        builder.store(builder.fadd(builder.load(target, align=4), added), target, align=4)
+
+    if into == of == types.float32[:, ::1]:
+        return types.void(into, types.int64, types.float32, of, types.int64), emit
+    return None
+
+
+add_row: Any = intrinsic(_add_row)
+
+
+def _highest_bit(_typing_context: Any, _word: Any) -> Any:
+    """Return the place of a word's highest bit that is set, in one instruction."""
+
+    def emit(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        zeros = builder.ctlz(arguments[0], context.get_constant(types.boolean, False))
+        return builder.sub(context.get_constant(types.int64, 63), zeros)
+
+    return types.int64(types.int64), emit
+
+
+highest_bit: Any = intrinsic(_highest_bit)
