@@ -161,7 +161,8 @@ def estimate_errors(
     if scatter == PARAMETERS.least_scatter and (problem.cell is not None or cells.sampling.any()):
         # Surveys and models often make the trips out and back equal, which hides their scatter.
         shown = sizes.get("scatter", sizes.get("riders", 0.0)) / excess**2
-        scatter = max(scatter, PARAMETERS.shown_scatter * shown)
+        most = np.inf if cells.sampling.any() else 1.0  # That of a single day's complete count.
+        scatter = float(np.clip(PARAMETERS.shown_scatter * shown, scatter, most))
     return ErrorModel(
         change=change / excess,
         cell_price=PARAMETERS.cell_price * excess**2,
