@@ -22,13 +22,21 @@ from transit_od.parameters import PARAMETERS
 def railway(name):
     data, (feed, date, window) = data_folder(), CASES[name]
     files = {file: data / f"cases/{name}/{file}.parquet" for file in ("reference", "truth")}
-    counts = [data / f"cases/{name}/counts.parquet"]
-    if name == "london-tube":
-        counts = [counts[0].with_stem(stem) for stem in ("counts_gates", "loads_as_published")]
+    counts = data / f"cases/{name}/counts.parquet"
     return {"gtfs": data / feed, "date": date, "window": window, "counts": counts} | files
 
 
 def inputs_of(name):
+    if name == "bengaluru-evening":
+        case = data_folder() / "cases/bengaluru-peaks"
+        files = {file: case / f"{file}_1700-1900.parquet" for file in ("reference", "truth")}
+        when = {"date": "2025-08-14", "window": "17:00-19:00"}
+        return (
+            railway("bengaluru-new-line")
+            | files
+            | when
+            | {"counts": case / "gates_by_hour.parquet"}
+        )
     return railway(name) if name in CASES and name not in zones.ZONED else zones.inputs_of(name)
 
 
@@ -44,7 +52,7 @@ def held(name):
 def world(name):
     feed, label = name.split(": ")
     (found,) = (w for text, w in robustness.WORLDS.items() if text.startswith(label))
-    return sum(ratio for (ratio,) in robustness.ratios(feed, found, [1, 2], peers=False))
+    return sum(ratio for (ratio,) in robustness.ratios(feed, found, [1], peers=False))
 
 
 def fault(label):
@@ -53,19 +61,18 @@ def fault(label):
     return score(transit_od.update(**inputs | changed).summary)[1]
 
 
-ZONES = [(error, "singapore-3km"), (error, "cairns-peak")]
+RAIL, BUS = [(error, "singapore-3km")], [(error, "cairns-peak")]
 RANGES = [(held, "bart-one-year"), (held, "bengaluru-new-line")]
 TIMES, NOISE, LINK = (
     (world, f"cairns: {label}") for label in ("times and", "counts off", "a connection")
 )
 BROKEN = [(fault, "loads, a route swollen")]
 TRIALS = {
-    "catchment_radii_m": ((150.0, 150.0), ZONES),
-    "least_stop_share": (1e-6, ZONES),
-    "change_odds": (1.0, ZONES),
-    "cell_price": (0.25, ZONES),
-    "least_share_freedom": (1.0, ZONES),
-    "usual_change": (1.0, [*ZONES[1:], (held, "cairns-peak")]),
+    "catchment_radii_m": ((150.0, 150.0), RAIL),
+    "least_stop_share": (1e-6, RAIL),
+    "cell_price": (0.25, BUS),
+    "least_share_freedom": (1.0, RAIL),
+    "usual_change": (1.0, BUS),
     "own_change": (0.0, RANGES),
     "both_ways": (0.0, RANGES),
     "seeded_change": (0.01, RANGES[1:]),
@@ -87,7 +94,7 @@ TRIALS = {
     "least_level": (10.0, [(fault, "gates, and loads × 0.85")]),
     "max_factor_unsure": (20.0, [TIMES, LINK]),
     "max_factor": (3.0, [(error, "kl-komuter"), LINK]),
-    "ordinary_misfit": (0.0, [TIMES, (error, "london-tube")]),
+    "ordinary_misfit": (0.0, [TIMES, (error, "bengaluru-evening")]),
     "residual_inflation": (0.0, [TIMES, LINK]),
 }
 """For each constant, another value, and how to measure which cases."""

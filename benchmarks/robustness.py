@@ -1,6 +1,7 @@
 """Score the defaults where the network is wrong or the counts are noisy, beside Spiess's method.
 
-Usage: ``python benchmarks/robustness.py [--quick] [SEED ...]``, with TRANSIT_OD_DATA set.
+Usage: ``python benchmarks/robustness.py [--quick] [--no-peers] [SEED ...]``, with TRANSIT_OD_DATA
+set.
 
 The feeds are real; demand and counts are made up. Each figure is the RMSE to the true matrix over
 the old matrix's, so a figure above 1 is worse than doing nothing.
@@ -125,15 +126,16 @@ def ratios(name, world, seeds, peers=True):
     return found
 
 
-def main(feeds, seeds):
+def main(feeds, seeds, peers):
     cases = list(product(feeds[::-1], WORLDS))  # The slowest first.
     with ProcessPoolExecutor() as pool:
-        jobs = [pool.submit(ratios, name, WORLDS[label], seeds) for name, label in cases]
+        jobs = [pool.submit(ratios, name, WORLDS[label], seeds, peers) for name, label in cases]
         found = dict(zip(cases, (job.result() for job in jobs), strict=True))
     for window in dict.fromkeys(FEEDS[name][1] for name in feeds):
         names = [name for name in feeds if FEEDS[name][1] == window]
         print(f"\n{', '.join(names)}; {window}; mean (worst)\n")
-        print_header("what riders and counters saw", "ours", "Spiess", "Spiess, learned network")
+        others = ["Spiess", "Spiess, learned network"] * peers
+        print_header("what riders and counters saw", "ours", *others)
         for label in WORLDS:
             columns = np.vstack([found[name, label] for name in names]).T
             print_row(label, *(f"{column.mean():.2f} ({column.max():.2f})" for column in columns))
@@ -142,4 +144,4 @@ def main(feeds, seeds):
 if __name__ == "__main__":
     quick = "--quick" in sys.argv
     seeds = [int(word) for word in sys.argv[1:] if word.isdigit()] or [1, 2, 3][: 1 if quick else 3]
-    main(list(FEEDS)[: 1 if quick else None], seeds)
+    main(list(FEEDS)[: 1 if quick else None], seeds, "--no-peers" not in sys.argv)

@@ -19,8 +19,6 @@ class Parameters:
         stop is counted.
     least_stop_share
         Besides its counted riders, a stop gets this share of what its vehicles would suggest.
-    change_odds
-        The odds on a pair of stops that needs a change of vehicle, against a direct one.
     stop_choice_scale_min
         A stored share of a pair of stops falls by a factor of e for each so many minutes that a
         change of service adds to its journey.
@@ -63,7 +61,7 @@ class Parameters:
         A route, stop or count is set aside if it is off by this factor beyond any error of route
         choice, and by so many standard deviations on a logarithmic scale.
     least_level
-        A source's level is corrected if it is off by this share, and by three standard errors.
+        A source's level is corrected if it is off by this share, and by five standard errors.
     max_factor_unsure, max_factor
         By how much counts whose routes are unsure may change a cell, and any counts.
     ordinary_misfit, residual_inflation
@@ -75,7 +73,6 @@ class Parameters:
 
     catchment_radii_m: tuple[float, ...] = (0.0, 150.0)
     least_stop_share: float = 0.05
-    change_odds: float = 0.5
     stop_choice_scale_min: float = 30.0
     cell_price: float = 4.0
     least_share_freedom: float = 30.0

@@ -40,9 +40,12 @@ def zone_seeds(trips: csr_array, network: Network, catchments: Catchments) -> pd
         both = (had > 0) & (riders > 0)
         if not both.any():
             continue
-        wanted = riders * np.median(had[both] / riders[both])
-        least = max(FEWEST_RIDERS, SLIGHT * np.median(riders[both]))
-        new = (trips.sum(axis=1 - end) < LACKING * wanted) & (own @ counted[end] >= least)
+        rate = np.median(had[both] / riders[both])
+        wanted, given = rate * riders, trips.sum(axis=1 - end)
+        # At an interchange, the riders whom the matrix lacks are as many at the other end.
+        changing = rate * (share @ counted[1 - end]) - trips.sum(axis=end) > wanted / 2
+        new = (given == 0) | (given < LACKING * wanted) & ~changing
+        new &= own @ counted[end] >= max(FEWEST_RIDERS, SLIGHT * np.median(riders[both]))
         if new.any():
             pattern = _neighbours(points, new, both & ~new) @ diags_array(1 / (had + 1e-300)) @ rows
             found = diags_array(np.maximum(wanted - had, 0.0)) @ pattern

@@ -19,7 +19,6 @@ from transit_od.demand.catchments import Catchments
 from transit_od.demand.places import place_rows
 from transit_od.demand.trip_ends import StopEdges
 from transit_od.pairs import ENDS
-from transit_od.parameters import PARAMETERS
 
 if TYPE_CHECKING:
     from transit_od.network.model import Network
@@ -116,7 +115,7 @@ def spread_cells(
     room = len(rows) + 2 * PAIRS + 1024
     cell, first, last = np.empty((3, room), np.int64)
     drawn = _Drawn(cell, first, last, np.empty(room))
-    used = _draw(*task, 1e-4 if single_rides else PARAMETERS.change_odds, drawn)
+    used = _draw(*task, 1e-4 if single_rides else 1.0, drawn)
     cell, first, last, weight = cell[:used], first[:used], last[:used], drawn.weight[:used]
     pairs = pd.DataFrame(
         {

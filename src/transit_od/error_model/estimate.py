@@ -80,11 +80,13 @@ class ErrorModel:
 def count_context(size: int) -> pd.DataFrame:
     """Return what is known of counts that come without a network, a row for each.
 
-    Besides ``LABELS``: ``route`` (a number, or -1), and ``assignment_variance`` as
-    :func:`assignment_variance` gives it.
+    Besides ``LABELS``: ``level_of`` (the kind whose level it shares), ``route`` (a number, or -1),
+    and ``assignment_variance`` as :func:`assignment_variance` gives it.
     """
     labels = pd.DataFrame(index=range(size), columns=LABELS, dtype="string")
-    return labels.assign(source="the counts", kind="load", route=-1, assignment_variance=0.0)
+    return labels.assign(
+        source="the counts", kind="load", level_of="load", route=-1, assignment_variance=0.0
+    )
 
 
 def assignment_variance(

@@ -22,7 +22,9 @@ LARGEST_ERROR = 0.015
 
 def list_sources(context: pd.DataFrame, riders: Floats) -> tuple[Ints, pd.DataFrame]:
     """Return each count's row in a table of the sources, whose first is the anchor."""
-    groups = context.assign(riders=riders).groupby(["source", "kind"], as_index=False)
+    groups = context.assign(riders=riders, kind=context["level_of"]).groupby(
+        ["source", "kind"], as_index=False
+    )
     table = groups.agg(counts=("riders", "size"), riders=("riders", "sum"))
     rank = pd.Index(KINDS).get_indexer(table["kind"]) + len(KINDS) * (table["riders"] == 0)
     order = np.lexsort((-table.pop("riders"), rank))
@@ -65,7 +67,7 @@ def with_levels(
     rows, sources = sources.index[1 : 1 + size], sources.copy()
     so_far = sources["level"].where(sources["corrected"], 1.0)[rows]
     level = so_far / np.clip(1 - excess, 0.05, 20)
-    clear = abs(np.log(level)) > np.maximum(3 * error, PARAMETERS.least_level)
+    clear = abs(np.log(level)) > np.maximum(5 * error, PARAMETERS.least_level)
     # Between sources that see different riders, as trains and buses, a gap may be a real shift.
     clear &= (overlap > LEAST_OVERLAP) | (error < LARGEST_ERROR / 2)
     sources.loc[rows, "level"] = level.where(

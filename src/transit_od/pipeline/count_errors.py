@@ -9,6 +9,7 @@ import pandas as pd
 from transit_od.arrays import Bools, Floats, ratio
 from transit_od.error_model.demand import Cells, relative_variance
 from transit_od.error_model.estimate import (
+    GATES,
     LABELS,
     ErrorModel,
     assignment_variance,
@@ -16,6 +17,7 @@ from transit_od.error_model.estimate import (
     estimate_errors,
 )
 from transit_od.error_model.faults import Fault
+from transit_od.error_model.levels import KINDS
 from transit_od.error_model.weights import weigh_counts
 from transit_od.learning.costs import routes_of_edges
 from transit_od.network.model import Network
@@ -159,7 +161,19 @@ def _labels(observations: Observations) -> pd.DataFrame:
     """Return the ``LABELS`` of each count: those of its first row."""
     rows = observations.table[observations.table["observation"] >= 0]
     rows = rows.drop_duplicates("observation").sort_values("observation")
-    return rows.reindex(columns=LABELS).astype("string").reset_index(drop=True)
+    labels = rows.reindex(columns=LABELS).astype("string").reset_index(drop=True)
+    # The ons, offs and loads of counters' rows were made to agree, and have one level.
+    balanced = rows.reindex(columns=["coverage"])["coverage"].notna().to_numpy()
+    balanced = balanced & ~labels["kind"].isin(GATES)
+    first = (
+        labels["kind"]
+        .where(balanced)
+        .map(KINDS.index, na_action="ignore")
+        .groupby(labels["source"])
+        .transform("min")
+    )
+    labels["level_of"] = labels["kind"].mask(balanced, first.map(dict(enumerate(KINDS))))
+    return labels
 
 
 def _context(observations: Observations, network: Network | None) -> pd.DataFrame:
@@ -167,7 +181,7 @@ def _context(observations: Observations, network: Network | None) -> pd.DataFram
     context = count_context(len(counts))
     if network is not None and len(counts):
         labels = _labels(observations)[observations.roles == "fit"].reset_index(drop=True)
-        context[LABELS] = labels.fillna({"source": "the counts"})
+        context[labels.columns] = labels.fillna({"source": "the counts"})
         context["route"] = route = counts.shared_label(routes_of_edges(network))
         context["route_id"] = network.routes["route_id"].reindex(route).astype("string").array
     return context
@@ -208,8 +222,8 @@ def _levelled(observations: Observations, sources: pd.DataFrame) -> Observations
     """Divide each count by its source's level, the withheld ones too."""
     if not sources["corrected"].any():
         return observations
-    levels = sources.loc[sources["corrected"], ["source", "kind", "level"]]
-    level = _labels(observations).merge(levels, "left", ["source", "kind"])["level"].fillna(1.0)
+    levels = sources[sources["corrected"]].rename(columns={"kind": "level_of"})
+    level = _labels(observations).merge(levels, "left", ["source", "level_of"])["level"].fillna(1.0)
     counts = observations.counts
     return replace(
         observations, counts=replace(counts, observed=counts.observed / level.to_numpy())
