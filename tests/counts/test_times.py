@@ -105,6 +105,7 @@ def test_stored_counts_give_the_same_update_and_keep_their_sources(run, tmp_path
 
 
 def test_times_follow_an_edited_count_and_are_ignored_in_another_window(run):
+    run = run | {"count_variance": 0.001}  # So that no level is corrected.
     table = transit_od.match_counts(network=run["network"], counts=hourly()).counts
     plain = at(transit_od.update(counts=table, **run), "exits", "D")
     doubled = transit_od.update(counts=table.assign(count=2 * table["count"]), **run)
