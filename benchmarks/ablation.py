@@ -77,7 +77,7 @@ TRIALS = {
     "both_ways": (0.0, RANGES),
     "seeded_change": (0.01, RANGES[1:]),
     "least_scatter": (0.001, RANGES[:1]),
-    "shown_scatter": (0.0, [(held, "london-2km")]),
+    "most_survey_scatter": (0.25, [(held, "london-2km")]),
     "unseen_change": (1.0, RANGES),
     "miscorrected": (0.0, RANGES),
     "time_spread": (0.0, [TIMES]),

@@ -37,8 +37,8 @@ class Parameters:
         How wrong a guessed cell is, in the terms of ``usual_change``.
     least_scatter
         The least variance that chance leaves in a reference cell, over its trips.
-    shown_scatter
-        Where the matrix shows less than that, this share of what the counts show is taken.
+    most_survey_scatter
+        Where a survey between zones shows less, the counts tell its scatter, up to this.
     unseen_change
         The ranges take the change to be so many times what the counts show, for its heavy tails.
     miscorrected
@@ -83,7 +83,7 @@ class Parameters:
     seeded_change: float = 0.6
     synthetic_change: float = 1.0
     least_scatter: float = 0.25
-    shown_scatter: float = 0.5
+    most_survey_scatter: float = 15.0
     unseen_change: float = 1.25
     miscorrected: float = 0.2
 

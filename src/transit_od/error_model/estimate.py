@@ -160,11 +160,11 @@ def estimate_errors(
     change = float(np.sqrt(sizes.get("change", PARAMETERS.usual_change**2)))
     # Errors in which stops a zone's riders use pass for change. What is beyond the usual is theirs.
     excess = 1.0 if problem.cell is None else max(change / PARAMETERS.usual_change, 1.0)
-    if scatter == PARAMETERS.least_scatter and (problem.cell is not None or cells.sampling.any()):
-        # Surveys and models often make the trips out and back equal, which hides their scatter.
-        shown = sizes.get("scatter", sizes.get("riders", 0.0)) / excess**2
-        most = np.inf if cells.sampling.any() else 1.0  # That of a single day's complete count.
-        scatter = float(np.clip(PARAMETERS.shown_scatter * shown, scatter, most))
+    if scatter == PARAMETERS.least_scatter and "scatter" in sizes:
+        # Between zones, trips out and back are often made equal, which hides their scatter. A
+        # complete matrix has no more than a single day's.
+        most = PARAMETERS.most_survey_scatter if cells.sampling.any() else 1.0
+        scatter = float(np.clip(sizes["scatter"] / excess**2, scatter, most))
     return ErrorModel(
         change=change / excess,
         cell_price=PARAMETERS.cell_price * excess**2,
