@@ -51,7 +51,9 @@ def workbook(tmp_path, **sheets):
             for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
         ),
         *(PLAIN.encode(encoding) for encoding in ("cp1252", "cp850", "mac_roman")),
-        *(pack(PLAIN.encode()) for pack in (gzip.compress, bz2.compress, lzma.compress)),
+        gzip.compress(PLAIN.encode(), mtime=0),  # a time would differ between test processes
+        bz2.compress(PLAIN.encode()),
+        lzma.compress(PLAIN.encode()),
         *(PLAIN.replace("\n", end) for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",,\n")),
         *(PLAIN.replace(",", mark) for mark in (";", "\t", "|", " , ")),
         PLAIN.replace(",", ";").replace(".", ","),
@@ -150,7 +152,7 @@ def test_mapping_wins_over_a_column_of_our_name(tmp_path):
         (b"\x89PNG\0\0\0\0\0\0\1", "not text"),
         (b"PAR1 cut short", "cannot be read"),
         (b"PK\3\4 cut short", "cannot be read"),
-        (gzip.compress(PLAIN.encode())[:30], "cannot be read"),
+        (gzip.compress(PLAIN.encode(), mtime=0)[:30], "cannot be read"),
     ],
 )
 def test_bad_files_name_the_cause(tmp_path, content, message):
